@@ -3,22 +3,25 @@
 from pathlib import Path
 
 import optcore
-from optcore_classic import barzilai_borwein, conjugate, dense, stepsizes, stops
-from optcore_classic.accelerated import Accelerated
-from optcore_classic.all_of import AllOf
-from optcore_classic.backtracking import Armijo, GrippoLamparielloLucidi, NoSearch
-from optcore_classic.exact import Exact, Limited
-from optcore_classic.goldstein import Goldstein
-from optcore_classic.hager_zhang import ApproximateWolfe
-from optcore_classic.lbfgs import LimitedMemoryBFGS
+from optcore_classic.directions import conjugate, dense
+from optcore_classic.directions.lbfgs import LimitedMemoryBFGS
+from optcore_classic.directions.momentum import HeavyBall, Nesterov
+from optcore_classic.directions.newton_cg import NewtonCG
+from optcore_classic.directions.trust_cg import TrustCG
 from optcore_classic.methods import METHODS
-from optcore_classic.minimum import Minimum
-from optcore_classic.momentum import HeavyBall, Nesterov
-from optcore_classic.more_thuente import StrongWolfe
-from optcore_classic.newton_cg import NewtonCG
-from optcore_classic.restarted import Restarted
-from optcore_classic.trust_cg import TrustCG
-from optcore_classic.wolfe import Wolfe
+from optcore_classic.searches.accelerated import Accelerated
+from optcore_classic.searches.backtracking import Armijo, GrippoLamparielloLucidi, NoSearch
+from optcore_classic.searches.exact import Exact, Limited
+from optcore_classic.searches.goldstein import Goldstein
+from optcore_classic.searches.hager_zhang import ApproximateWolfe
+from optcore_classic.searches.more_thuente import StrongWolfe
+from optcore_classic.searches.wolfe import Wolfe
+from optcore_classic.stepsizes import barzilai_borwein
+from optcore_classic.stepsizes.simple import Constant, Previous, QuadraticFit
+from optcore_classic.stops.all_of import AllOf
+from optcore_classic.stops.minimum import Minimum
+from optcore_classic.stops.simple import ShortStep, Stall, Target, Time
+from optcore_classic.wrappers.restarted import Restarted
 
 __all__: list[str] = []
 optcore_api = 1
@@ -52,9 +55,9 @@ def optcore_directions() -> list[type[optcore.Direction]]:
 @optcore.hookimpl
 def optcore_stepsizes() -> list[type[optcore.Stepsize]]:
     return [
-        stepsizes.Constant,
-        stepsizes.Previous,
-        stepsizes.QuadraticFit,
+        Constant,
+        Previous,
+        QuadraticFit,
         barzilai_borwein.Long,
         barzilai_borwein.Short,
         barzilai_borwein.QuadraticTermination,
@@ -79,7 +82,7 @@ def optcore_line_searches() -> list[type[optcore.LineSearch]]:
 
 @optcore.hookimpl
 def optcore_terminations() -> list[type[optcore.Termination]]:
-    return [stops.Time, stops.Target, stops.ShortStep, stops.Stall, AllOf, Minimum]
+    return [Time, Target, ShortStep, Stall, AllOf, Minimum]
 
 
 @optcore.hookimpl

@@ -1,0 +1,1 @@
+"""Directions: conjugate gradients, quasi-Newton, Newton and momentum."""

@@ -1,0 +1,141 @@
+"""The pairs of limited-memory BFGS, in compact form."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+
+from optcore import Kernels, Memory, State, Step, Vector
+
+if TYPE_CHECKING:
+    from optcore_classic.directions.lbfgs import LimitedMemoryBFGS
+
+Inverse = Callable[[Vector], Vector]
+
+_ASYMMETRY = 0.03  # two pairs this close to coming from one quadratic are made conjugate
+_LEAST_CURVATURE = 1e-6  # the share of s.y that a conjugated pair must keep
+_SETTLED = 100  # so many conjugated pairs in a row fix the diagonal
+
+
+@attrs.define(on_setattr=attrs.setters.NO_OP)
+class Pairs(Memory):
+    """The pairs lie in a ring, and the small arrays share its order."""
+
+    direction: "LimitedMemoryBFGS"
+    s: Vector
+    y: Vector
+    inverse: Vector  # of R
+    diagonal: Vector  # D
+    preconditioned: bool
+    sg: Vector | None = None  # S g at the last call
+    size: float = 1.0  # H0 = size * shape, or size * the preconditioner
+    shape: Vector | None = None
+    solve: Inverse | None = None  # H0 itself, in place of those
+    added: int = 0
+    conjugated: int = 0  # how many of the latest pairs were
+
+    def __call__(self, state: State) -> Vector:
+        last = state.last
+        fresh = last is not None and 0 < last.sy < math.inf
+        if not (m := self.added + fresh):
+            return self.without_pairs(state)
+        s, m = self.s, min(m, len(self.s))
+        self.sg = sg = self._add(state, last, m) if fresh and last else s.dot(state.g)
+        h0: Vector | Inverse | None = self.shape
+        size = self.size
+        if h0 is None and (self.solve is not None or self.preconditioned):
+            h0, size = functools.partial(self._times_h0, state), 1.0
+        return state.kernels.pairs_direction(
+            s, self.y, self.inverse, self.diagonal, m, sg, state.g, h0, size
+        )
+
+    def without_pairs(self, state: State) -> Vector:
+        """-H0 g"""
+        if self.solve is None and self.shape is None and not self.preconditioned:
+            return state.kernels.direction(state.g)
+        return self._times_h0(state, -state.g)
+
+    def forget(self) -> None:
+        """Drop every pair, and all that H0 has learnt."""
+        self.inverse.fill(0.0)
+        self.sg = self.shape = self.solve = None
+        self.size, self.added, self.conjugated = 1.0, 0, 0
+
+    def _times_h0(self, state: State, v: Vector) -> Vector:
+        """H0 v, which may take the place of v."""
+        if self.shape is not None:
+            v *= self.shape
+        elif self.solve is not None:
+            return self.solve(v)
+        elif self.preconditioned:
+            v = state.precondition(v)
+        if self.size != 1.0:
+            v *= self.size
+        return v
+
+    def _add(self, state: State, last: Step, m: int) -> Vector:
+        """Put the last step in place of the oldest pair, and return S g."""
+        direction, kernels, sy, inverse = self.direction, state.kernels, last.sy, self.inverse
+        slot, before = self.added % len(self.s), (self.added - 1) % len(self.s)
+        # Dropping a pair drops its row of R^-1. The new column needs S y: the change in S g,
+        # unless a bound or a jump came between.
+        old_sg = self.sg
+        known = old_sg is not None and len(old_sg) == len(inverse) and not last.altered
+        sg, column = kernels.push_pair(
+            self.s, self.y, inverse, m, slot, last.alpha, last.d, state.g, last.g,
+            old_sg if known else None,
+        )  # fmt: skip
+        s, y = self.s[slot], self.y[slot]
+        if old_sg is not None:
+            if direction.conjugate and before != slot:
+                old_sy, old_y = 1 / inverse.item(before, before), self.y[before]
+                a, b = kernels.dot(s, old_y) / old_sy, -column.item(before)
+                left = sy - a * b * old_sy
+                symmetric = (a - b) * (a - b) * old_sy < _ASYMMETRY * left
+                if symmetric and a * b > 0 and left > _LEAST_CURVATURE * sy:
+                    kernels.accumulate(s, -a, self.s[before])
+                    kernels.accumulate(y, -b, old_y)
+                    sg[slot] = sg.item(slot) - a * sg.item(before)
+                    column[before], sy = 0.0, left  # R^-1 S y' is the unit vector of y'
+                    self.conjugated += 1
+                else:
+                    self.conjugated = 0
+            inverse[:, slot] = kernels.scale(1 / sy, column)
+        inverse[slot, slot] = 1 / sy
+        factor = _cubic_factor(state, last) if direction.secant == "cubic" else 1.0
+        self.diagonal[slot] = sy / factor
+        if self.shape is not None and self.conjugated <= _SETTLED:
+            kernels.update_diagonal(self.shape, s, y, sy, factor)
+            self.size = 1.0
+        elif self.solve is None:
+            self._resize(state, y, sy, factor)
+        self.added += 1
+        return sg
+
+    def _resize(self, state: State, y: Vector, sy: float, factor: float) -> None:
+        """Make y.(H0 y) equal to s.y."""
+        if self.shape is None and self.preconditioned:
+            self.size = sy / state.kernels.dot(state.precondition(y), y) / factor
+            return
+        self.size = _inverse_curvature(y, sy, self.shape, state.kernels) / factor
+        if self.shape is None and self.direction.scaling == "diagonal":
+            self.shape, self.size = np.full(len(y), self.size), 1.0
+
+
+def _inverse_curvature(y: Vector, sy: float, shape: Vector | None, kernels: Kernels) -> float:
+    """s.y / y.(shape y), even if y.y leaves the range of floats."""
+    yy = kernels.dot(y if shape is None else shape * y, y)
+    if shape is not None or 1e-300 < yy < math.inf:
+        return sy / yy
+    size = kernels.max_abs(y)
+    return sy / size / kernels.dot(y / size, y)
+
+
+def _cubic_factor(state: State, last: Step) -> float:
+    fall = last.f - state.f
+    if abs(fall) <= state.noise(1e-7):
+        return 1.0
+    return 1 + min(max(3 * (2 * fall + last.alpha * last.slope + state.gs) / last.sy, -0.9), 10.0)

@@ -1,0 +1,1 @@
+"""Stepsize models, which propose the first trial."""

@@ -1,0 +1,1 @@
+"""Terminations, with `minimum`, the default's."""

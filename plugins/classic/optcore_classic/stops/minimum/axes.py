@@ -1,0 +1,151 @@
+"""How far f can fall, from values alone: along the axes, and then along the Hessian's own."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from optcore import Vector
+from optcore_classic.stops.minimum.model import DENSE, SMALL, Prediction, adrift, gentle
+from optcore_classic.stops.minimum.scales import Levels
+from optcore_classic.stops.minimum.vicinity import Vicinity
+
+_TURNS = 4
+
+
+class Axes(NamedTuple):
+    """How far f rises a step up and a step down each of some axes."""
+
+    up: Vector
+    down: Vector
+    flat: Vector  # 1 where noise hides the bend
+
+    @property
+    def slopes(self) -> Vector:
+        return (self.up - self.down) / 2
+
+    @property
+    def bends(self) -> Vector:
+        return self.up + self.down
+
+
+class Survey:
+    """Central differences in the free variables, with steps that suit the noise of f.
+
+    `steps` and `gradient` have an entry for every variable; a step is 0 where none was taken.
+    """
+
+    def __init__(self, near: Vicinity, levels: Levels, steps: Vector | None):
+        self.near, self.levels = near, levels
+        state, noise = near.state, levels.noise
+        # This bend keeps truncation below the noise, if f is near a parabola over its scale.
+        self.bend = max(100 * noise, noise ** (2 / 3) * levels.scale ** (1 / 3) / 10)
+        # A variable that starts near 0 by chance must still get a step that f can feel.
+        felt = min(10 * math.sqrt(noise / max(levels.scale, noise)), 0.01)
+        self.cap = np.minimum(np.maximum(near.size, 10 * felt), near.width) / 10
+        first = state.precision ** (1 / 3) * near.size
+        if steps is not None:
+            # The odd factor keeps off the points that the last gradient evaluated.
+            first = np.where(steps > 0, np.maximum(1.07 * steps, 1e-13 * np.abs(state.x)), first)
+        self.index = np.flatnonzero(near.on_face(near.size))
+        self.steps, rows = np.zeros(len(first)), []
+        for i in self.index.tolist():
+            step, *row = near.pair(self._along(i, first[i]), self.bend, noise, self.cap)
+            self.steps[i] = step[i]
+            rows.append(row)
+        self.axes = Axes(*np.array(rows, float).reshape(-1, 3).T)
+        self.finite = bool(np.isfinite(self.axes.bends).all() and self.steps[self.index].all())
+        self.gradient = state.g.copy()
+        self.gradient[self.index] = self.axes.slopes / self.steps[self.index]
+
+    def errors(self) -> Vector:
+        """How far noise may put each entry of the gradient off."""
+        # Values that never change only look like those of single precision.
+        ignored = (self.axes.up == 0) & (self.axes.down == 0)
+        noise = np.where(ignored, math.ulp(self.near.f), self.levels.noise)
+        errors = np.zeros(len(self.steps))
+        errors[self.index] = noise / self.steps[self.index]
+        return errors
+
+    def greatest_fall(self) -> float:
+        return -float(np.minimum(self.axes.up, self.axes.down).min(initial=0.0))
+
+    def predict(self) -> Prediction:
+        near, n = self.near, len(self.index)
+        if not self.finite:
+            return Prediction(math.inf, None)
+        flat = n > SMALL and gentle(near.on_face(self.gradient), near.reach, self.levels.scale)
+        if not n or n > DENSE or flat:
+            return self._without_cross_terms()
+        basis = [self._along(i, self.steps[i]) for i in self.index.tolist()]
+        return self._with_cross_terms(np.array(basis))
+
+    def _without_cross_terms(self) -> Prediction:
+        slopes, bends, levels = self.axes.slopes, self.axes.bends, self.levels
+        alphas = -slopes / np.maximum(np.abs(bends), levels.noise)
+        gains, step = -alphas * slopes / 2, self.steps.copy()
+        if (least := float(bends.min(initial=0.0))) < -10 * levels.noise:
+            place = int(bends.argmin())
+            i = int(self.index[place])
+            escape = self._off_saddle(self._along(i, math.copysign(step[i], alphas[place])), least)
+            if escape.gain > max(levels.negligible, gains.sum()):
+                return escape
+        lengths = np.abs(alphas) * (step / self.near.size)[self.index]
+        step[self.index] *= np.where(adrift(gains, lengths, levels), 0.0, alphas)
+        return Prediction(float(gains.sum()), step)
+
+    def _with_cross_terms(self, basis: Vector) -> Prediction:
+        """Turn the axes to the eigenvectors until the least curvature stands out of the blur."""
+        near, noise, axes = self.near, self.levels.noise, self.axes
+        blur = max(1e-4, 3 * math.sqrt(len(basis)) * noise / self.bend)
+        for turn in range(_TURNS):
+            if turn:
+                pairs = [near.pair(step, self.bend, noise, self.cap) for step in basis]
+                basis = np.array([pair.step for pair in pairs])
+                axes = Axes(*np.array([pair[1:] for pair in pairs], float).T)
+            unit = 1 / np.sqrt(np.maximum(np.abs(axes.bends), 10 * noise))
+            hessian = self._scaled_hessian(basis, axes, unit)
+            if not np.isfinite(hessian).all():
+                return Prediction(math.inf, None)
+            curvatures, rotation = np.linalg.eigh(hessian)
+            basis = (rotation * unit[:, None]).T @ basis
+            slopes, bends = (axes.slopes * unit) @ rotation, np.abs(curvatures).clip(blur / 10)
+            alphas = -slopes / bends
+            gain = -float(alphas.dot(slopes)) / 2
+            lengths = np.abs(alphas) * np.abs(basis / near.size).max(axis=1)
+            step = np.where(adrift(-alphas * slopes / 2, lengths, self.levels), 0, alphas) @ basis
+            if curvatures[0] > blur:
+                break
+            if curvatures[0] < -10 * blur:
+                escape = self._off_saddle(math.copysign(1, alphas[0]) * basis[0], curvatures[0])
+                if escape.gain > max(self.levels.negligible, gain):
+                    return escape
+                if turn:
+                    break
+            basis *= np.sqrt(self.bend / bends)[:, None]
+        return Prediction(gain, step / max(1.0, float(np.abs(step / near.reach).max())))
+
+    def _scaled_hessian(self, basis: Vector, axes: Axes, unit: Vector) -> Vector:
+        hessian, curved = np.diag(axes.bends), np.flatnonzero(axes.flat == 0).tolist()
+        # Turned away from any wall, a corner costs one call.
+        ahead = [self.near.fits(2 * step) for step in basis]
+        signs, rises = np.where(ahead, 1.0, -1.0), np.where(ahead, axes.up, axes.down)
+        turned, signs, rises = list(basis * signs[:, None]), signs.tolist(), rises.tolist()
+        for place, i in enumerate(curved):
+            for j in curved[:place]:
+                corner = self.near.rise(turned[i] + turned[j])
+                hessian[i, j] = hessian[j, i] = signs[i] * signs[j] * (corner - rises[i] - rises[j])
+        hessian = hessian * unit * unit[:, None]
+        flat = np.flatnonzero(axes.flat)
+        hessian[flat, flat] = 1.0
+        return hessian
+
+    def _off_saddle(self, axis: Vector, curvature: float) -> Prediction:
+        step = axis * math.sqrt(max(100 * self.levels.negligible, self.bend) / -curvature)
+        step /= max(1.0, 10 * self.near.length(step))
+        return Prediction(self.near.fall(step), step)
+
+    def _along(self, i: int, length: float) -> Vector:
+        step = np.zeros(len(self.cap))
+        step[i] = length
+        return step

@@ -1,0 +1,1 @@
+"""Directions that hold another direction, and help it."""
