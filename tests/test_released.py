@@ -1,4 +1,4 @@
-"""What commit 14f6b05 offered and wrote. The files are never regenerated: all must keep working."""
+"""What each release offered and wrote. The files are never regenerated: all must keep working."""
 
 import json
 import pickle
@@ -11,9 +11,18 @@ import pytest
 
 import optcore
 
-STORED = Path(__file__).with_name("stored") / "14f6b05"
-RUNS = json.loads((STORED / "checkpoints.json").read_text())
-RELEASED = json.loads((STORED / "surface.json").read_text())
+STORED = Path(__file__).with_name("stored")
+RELEASES = sorted(path.parent.name for path in STORED.glob("*/surface.json"))
+RUNS = {
+    f"{release}/{name}": run
+    for release in RELEASES
+    for name, run in json.loads((STORED / release / "checkpoints.json").read_text()).items()
+}
+
+
+@pytest.fixture(params=RELEASES)
+def released(request):
+    return json.loads((STORED / request.param / "surface.json").read_text())
 
 
 @pytest.fixture(scope="module")
@@ -21,9 +30,9 @@ def today():
     return runpy.run_path(str(Path(__file__).with_name("public_surface.py")))["surface"]()
 
 
-def test_every_name_and_argument_is_still_there(today):
-    assert not set(RELEASED["names"]) - set(today["names"])
-    for name, old in RELEASED["names"].items():
+def test_every_name_and_argument_is_still_there(released, today):
+    assert not set(released["names"]) - set(today["names"])
+    for name, old in released["names"].items():
         # Only the core makes lines, and an enum's arguments vary with the version of Python.
         if old and name not in ("optcore.Line", "optcore.Status"):
             new = today["names"][name]
@@ -33,13 +42,13 @@ def test_every_name_and_argument_is_still_there(today):
 
 
 @pytest.mark.parametrize("what", ["hooks", "flags", "offered"])
-def test_every_hook_flag_and_offer_is_still_there(today, what):
-    for name, old in RELEASED[what].items():
+def test_every_hook_flag_and_offer_is_still_there(released, today, what):
+    for name, old in released[what].items():
         assert not set(old) - set(today[what][name]), name
 
 
-def test_every_component_keeps_its_parameters_and_defaults(today):
-    for name, old in RELEASED["components"].items():
+def test_every_component_keeps_its_parameters_and_defaults(released, today):
+    for name, old in released["components"].items():
         assert old.items() <= today["components"][name].items(), name
 
 
@@ -56,8 +65,9 @@ def test_a_checkpoint_goes_on_as_the_release_would_have(cup, record, tmp_path, n
     assert optcore.minimize(fun, cup.x0, **options).x == pytest.approx(cup.best, abs=1e-4)
 
 
-def test_a_pickled_result(cup):
-    result = pickle.loads((STORED / "result.pickle").read_bytes())
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_pickled_result(cup, release):
+    result = pickle.loads((STORED / release / "result.pickle").read_bytes())
     assert isinstance(result, optcore.Result)
     assert result.status is optcore.Status.CONVERGED
     np.testing.assert_allclose(result["x"], cup.best, atol=1e-5)

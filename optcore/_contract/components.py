@@ -80,11 +80,23 @@ class Memory:
 
     A checkpoint stores its arrays, numbers, text, other memories and lists of them, and leaves
     components, contexts and kernels to `start`. A field that the file lacks keeps its fresh value.
-    Raise `version` when a field goes, or changes its meaning.
+    Raise `version` when a field goes, or changes its meaning, and define `migrate`.
+
+    Stored names outlive a refactoring. The class may move within its package. A renamed class sets
+    `stored_as` to its old name, and a renamed field has `metadata={"checkpoint": "old_name"}`.
     """
 
     __slots__ = ()
     version: ClassVar[int] = 1
+    stored_as: ClassVar[str]
+
+    def migrate(self, version: int, fields: dict[str, Any]) -> bool:
+        """Take what still serves from the `fields` that an earlier version stored, and say so.
+
+        A memory among them comes as a table of its fields. False refuses the checkpoint, unless
+        this version has only gained fields: it then starts afresh.
+        """
+        return False
 
     def after_failure(self, state: State) -> Stop | Jump | None:
         """Asked of the stops and then of the direction when a step fails or the run stalls.

@@ -45,8 +45,10 @@ def dump(value: Any, arrays: dict[str, Any], known: Known | None = None) -> Any:
             f"{repr(value)[:80]} cannot be put in a checkpoint. A component's start must return "
             "an attrs class of arrays, numbers and lists of them."
         )
-    fields = {name: dump(getattr(value, name), arrays, known) for name in _stored(type(value))}
-    return {"fields": fields, "version": getattr(value, "version", 1), "class": _name(type(value))}
+    cls = type(value)
+    fields = {key: dump(getattr(value, name), arrays, known) for key, name in _stored(cls).items()}
+    about = {"version": getattr(value, "version", 1), "class": _name(cls), "module": cls.__module__}
+    return about | {"fields": fields}
 
 
 def restore(data: Any, fresh: Any, arrays: Any, known: Known | None = None) -> Any:
@@ -84,27 +86,41 @@ def restore_part(data: Any, fresh: Any, arrays: Any, known: Known) -> Any:
 def _filled(data: dict[str, Any], memory: Any, arrays: Any, known: Known | None) -> Any:
     if _comes_from_start(memory):  # the part no longer remembers anything
         return memory
-    names = set(_stored(type(memory))) if attrs.has(type(memory)) else set()
-    same_version = data["version"] == getattr(memory, "version", 1)
-    if not same_version and set(data["fields"]) < names and data["version"] < memory.version:
-        return memory  # it has only gained fields, but the old ones may mean something else now
-    if not same_version or not set(data["fields"]) <= names:
+    names = _stored(type(memory)) if attrs.has(type(memory)) else {}
+    if data["version"] < getattr(memory, "version", 1):
+        if isinstance(memory, Memory) and memory.migrate(data["version"], _plain(data, arrays)):
+            return memory
+        if data["fields"].keys() < names.keys():
+            return memory  # it has only gained fields, but the old ones may mean something else now
+    if data["version"] != getattr(memory, "version", 1) or data["fields"].keys() - names.keys():
         raise ConfigError(f"it holds another version of the memory {type(memory).__name__}")
-    for name, item in data["fields"].items():
-        object.__setattr__(memory, name, restore(item, getattr(memory, name), arrays, known))
+    for key, item in data["fields"].items():
+        value = restore(item, getattr(memory, names[key]), arrays, known)
+        object.__setattr__(memory, names[key], value)
     return memory
+
+
+def _plain(data: Any, arrays: Any) -> Any:
+    """What `dump` described, with a table for each memory, so that it needs none of the classes."""
+    if not isinstance(data, dict):
+        return data
+    if (table := data.get("fields", data.get("dict"))) is not None:
+        return {key: _plain(item, arrays) for key, item in table.items()}
+    if kind := next((kind for kind in _SEQUENCES if kind in data), None):
+        return [_plain(item, arrays) for item in data[kind]]
+    return restore(data, None, arrays)
 
 
 def _instance(data: dict[str, Any], fresh: Any) -> Any:
     """`fresh`, unless the memory was made in mid-run, from a class that is already loaded."""
     name = data.get("class")
-    if name is None or name in map(_name, type(fresh).__mro__):
+    namesakes = [cls for cls in _subclasses(Memory) if _name(cls) == name and attrs.has(cls)]
+    # The module only tells namesakes apart, so that a class may move.
+    classes = [cls for cls in namesakes if cls.__module__ == data["module"]] or namesakes
+    if not classes or isinstance(fresh, tuple(classes)):
         return fresh
-    cls = {_name(cls): cls for cls in _subclasses(Memory)}.get(name)
-    if cls is None or not attrs.has(cls):
-        return fresh
-    memory = object.__new__(cls)
-    for field in attrs.fields(cls):
+    memory = object.__new__(classes[-1])
+    for field in attrs.fields(classes[-1]):
         value: Any = None if field.default is attrs.NOTHING else field.default
         if type(value) is attrs.Factory:
             value = None if value.takes_self else value.factory()
@@ -112,12 +128,15 @@ def _instance(data: dict[str, Any], fresh: Any) -> Any:
     return memory
 
 
-def _stored(cls: type) -> list[str]:
-    return [f.name for f in attrs.fields(cls) if f.metadata.get("checkpoint", True)]
+def _stored(cls: type) -> dict[str, str]:
+    """The key of each field that is stored, and its attribute."""
+    marks = {field.name: field.metadata.get("checkpoint", True) for field in attrs.fields(cls)}
+    return {mark if isinstance(mark, str) else name: name for name, mark in marks.items() if mark}
 
 
 def _name(cls: type) -> str:
-    return f"{cls.__module__}:{cls.__qualname__}"
+    package = cls.__module__.partition(".")[0]
+    return f"{package}:{vars(cls).get('stored_as', cls.__qualname__)}"
 
 
 def _subclasses(cls: type) -> Iterator[type]:

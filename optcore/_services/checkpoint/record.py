@@ -10,7 +10,7 @@ from optcore._services.checkpoint.archive import Arrays
 from optcore._services.checkpoint.memory import dump, references, restore, restore_part
 from optcore._services.differences_run import DifferencedLoop
 
-FORMAT = 2
+FORMAT = 3
 PARTS = ("direction", "stepsize", "line_search")
 # The keys of the format, and the attribute that each stands for.
 _COST = {
@@ -92,7 +92,9 @@ def resume(run: Run, header: dict[str, Any], arrays: Arrays) -> None:
 def upgraded(header: dict[str, Any]) -> dict[str, Any]:
     """The header in today's format."""
     if header["format"] == 1:
-        return _from_format_1(header)
+        header = _from_format_1(header)
+    if header["format"] == 2:
+        header = header | {"format": 3, "memories": _with_package_names(header["memories"])}
     if header["format"] != FORMAT:
         raise ConfigError(f"it has format {header['format']}, so needs a newer optcore")
     return header
@@ -100,6 +102,19 @@ def upgraded(header: dict[str, Any]) -> dict[str, Any]:
 
 def _table(owner: object, keys: dict[str, str]) -> dict[str, Any]:
     return {key: getattr(owner, name) for key, name in keys.items()}
+
+
+def _with_package_names(data: Any) -> Any:
+    """Format 2 named a memory's class by its module, which a refactoring changes."""
+    if isinstance(data, list):
+        return [_with_package_names(item) for item in data]
+    if not isinstance(data, dict):
+        return data
+    new = {key: _with_package_names(item) for key, item in data.items()}
+    if data.keys() == {"fields", "version", "class"}:
+        module, _, name = data["class"].partition(":")
+        new |= {"class": f"{module.partition('.')[0]}:{name}", "module": module}
+    return new
 
 
 def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:
@@ -126,7 +141,7 @@ def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:
     }  # fmt: skip
     identity = old["identity"] | {"bounds": None, "preconditioner": False}
     return {name: table and {"dict": table} for name, table in tables.items()} | {
-        "format": FORMAT,
+        "format": 2,
         "config": identity.pop("config") | {"termination": old["stops"]},
         "identity": identity,
         "method": None,
