@@ -79,7 +79,7 @@ if not _typing.TYPE_CHECKING:  # or a type checker would accept any misspelt nam
     def __getattr__(name):
         if name in ("GradientCheck", "check_gradient"):  # a service loads when it is used
             return getattr(_importlib.import_module("optcore._services.check_gradient"), name)
-        if name not in ("files", "scipy", "testing", "toolkit"):
+        if name not in ("estimate", "files", "scipy", "testing", "toolkit"):
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
         return _importlib.import_module(f"{__name__}.{name}")
 

@@ -47,7 +47,7 @@ class Loop(JudgedRun):
         """Hear the parts; then restart the direction and stepsize, or give up if that was done."""
         k = self.state.k
         if self.trials is not None:
-            self.ledger.note_trials(self.trials, self.space)
+            self.lowest.note_trials(self.trials, self.space)
         if (stop := self.appeal()) or self.state.k > k:
             return stop
         if self.restarted_at == k:

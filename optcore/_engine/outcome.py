@@ -24,24 +24,24 @@ def finish(run: Run, stop: Stop, config: dict[str, Any], trace: Trace) -> Result
         return _result(run, Stop(kept.reason, True), kept[:3], config, trace)
     if stop.converged or stop.status == Status.CALLBACK:
         return _result(run, stop, (run.state.x, run.state.f, run.gradient), config, trace)
-    ledger = run.ledger
+    lowest = run.lowest
     if run.trials is not None:
-        ledger.note_trials(run.trials, run.space)
-    ledger.complete(run.objective, run.space)
-    return _result(run, stop, (ledger.x, ledger.f, ledger.g), config, trace)
+        lowest.note_trials(run.trials, run.space)
+    lowest.complete(run.objective, run.space)
+    return _result(run, stop, (lowest.x, lowest.f, lowest.g), config, trace)
 
 
 def attach_result(error: BaseException, run: Run, config: dict[str, Any], trace: Trace) -> None:
     """Give an exception the lowest point so far as `.result`, at no further call."""
-    ledger = run.ledger
-    if not hasattr(ledger, "g") or not isinstance(getattr(error, "result", None), Result | None):
+    lowest = run.lowest
+    if not hasattr(lowest, "g") or not isinstance(getattr(error, "result", None), Result | None):
         return  # nothing has begun, or the name is taken
     if run.trials is not None:
-        ledger.note_trials(run.trials, run.space)
-    point = ledger.x, ledger.f, ledger.g
-    if ledger.bare_x is not None and ledger.bare_f < ledger.f:
-        point = ledger.bare_x, ledger.bare_f, np.full(len(ledger.x), nan)
-    if isinstance(error, BadStart) and not hasattr(run, "patience"):
+        lowest.note_trials(run.trials, run.space)
+    point = lowest.x, lowest.f, lowest.g
+    if lowest.bare_x is not None and lowest.bare_f < lowest.f:
+        point = lowest.bare_x, lowest.bare_f, np.full(len(lowest.x), nan)
+    if isinstance(error, BadStart) and not hasattr(run, "stall_clock"):
         stop = Stop(str(error), status=Status.BAD_START)
     else:
         reason = f"Interrupted by {type(error).__name__}. Go on from result.x."

@@ -9,7 +9,7 @@ import numpy as np
 from optcore._contract.arrays import FLOAT, real_array
 from optcore._contract.kernels import Vector
 from optcore._contract.state import Prober, State
-from optcore._engine.ledger import Ledger
+from optcore._engine.lowest import LowestPoint
 from optcore._engine.objective import Objective
 from optcore._engine.space import Space
 from optcore._engine.trials import Notes, Point
@@ -29,7 +29,7 @@ class Probes(Prober):
     ):
         self.objective, self.space = objective, space
         self.hessp, self.preconditioner = hessp, preconditioner
-        self.notes, self.ledger = Notes(), Ledger()
+        self.notes, self.lowest = Notes(), LowestPoint()
         self.counts: dict[str, int] = {}
         self.length = 1.0  # the least size of x to assume in a difference of gradients
 
@@ -81,8 +81,8 @@ class Probes(Prober):
                 point.g = g.copy()
         if gradient and point.g is None and point.f != inf:
             point.g = objective.gradient(x.copy(), point.f).copy()
-        if point.f < self.ledger.f:
-            self.ledger.note_point(x, point.f, point.g, self.space)
+        if point.f < self.lowest.f:
+            self.lowest.note_point(x, point.f, point.g, self.space)
         return point
 
     def _difference(self, state: State, v: Vector) -> Vector:

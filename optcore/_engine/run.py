@@ -22,8 +22,8 @@ from optcore._contract.kernels import Kernels, Vector
 from optcore._contract.state import State, first_state, next_state, with_gradient
 from optcore._contract.stop import Jump, Stop
 from optcore._engine.objective import BadStart, BudgetSpent
-from optcore._engine.patience import Patience
 from optcore._engine.probes import Probes, as_vector
+from optcore._engine.stall_clock import StallClock
 from optcore._engine.trials import Point, Trials
 
 _START_ADVICE = "Start from a point where the function and its gradient are finite."
@@ -57,7 +57,7 @@ class Run:
 
     state: State
     gradient: Vector
-    patience: Patience
+    stall_clock: StallClock
 
     def __init__(
         self,
@@ -68,7 +68,7 @@ class Run:
         diagnose: Callable[[Run, str | None], Stop | None],
     ):
         self.parts, self.probes, self.diagnose = parts, probes, diagnose
-        self.objective, self.space, self.ledger = probes.objective, probes.space, probes.ledger
+        self.objective, self.space, self.lowest = probes.objective, probes.space, probes.lowest
         self.context = context = Context(
             n=n,
             gradient=self.objective.supply,
@@ -92,30 +92,30 @@ class Run:
 
     def begin(self, x: Vector) -> Stop | None:
         """Evaluate the start; only a budget too small for one gradient stops the run here."""
-        objective, ledger, stop = self.objective, self.ledger, None
-        ledger.x, ledger.f, ledger.g = x, nan, np.full(len(x), nan)
-        ledger.f, g = f, _ = objective.evaluate(x.copy())
+        objective, lowest, stop = self.objective, self.lowest, None
+        lowest.x, lowest.f, lowest.g = x, nan, np.full(len(x), nan)
+        lowest.f, g = f, _ = objective.evaluate(x.copy())
         if not isfinite(f):
             raise BadStart(f"fun is {f} at x0. {_START_ADVICE}")
         try:
-            ledger.g = (objective.gradient(x.copy(), f) if g is None else g).copy()
+            lowest.g = (objective.gradient(x.copy(), f) if g is None else g).copy()
         except BudgetSpent as spent:
             stop = spent.stop
-        state = first_state(x, f, ledger.g, self.context.kernels, self.probes, objective)
-        self.gradient = ledger.g
-        self.state = state if self.space.lower is None else self.space.view(state, ledger.g)
+        state = first_state(x, f, lowest.g, self.context.kernels, self.probes, objective)
+        self.gradient = lowest.g
+        self.state = state if self.space.lower is None else self.space.view(state, lowest.g)
         if stop is None and not isfinite(self.state.gmax):
             i = int(np.argmin(np.isfinite(self.state.g)))
-            raise BadStart(f"The gradient at x0 has {ledger.g[i]} at entry {i}. {_START_ADVICE}")
+            raise BadStart(f"The gradient at x0 has {lowest.g[i]} at entry {i}. {_START_ADVICE}")
         self.probes.notes.reach = size = self.context.kernels.max_abs(x)
         # A start near 0 says nothing of the units of x; the distance over which f changes does.
         self.probes.length = min(max(size, abs(f) / (self.state.gmax or inf)), 1.0) or 1.0
-        self.patience = self.new_patience(f, self.state.gmax)
+        self.stall_clock = self.new_stall_clock(f, self.state.gmax)
         return stop
 
-    def new_patience(self, first_f: float, first_gmax: float) -> Patience:
+    def new_stall_clock(self, first_f: float, first_gmax: float) -> StallClock:
         flat = max(1e-10, 2 * self.context.guarantees.noise)
-        return Patience(first_f, first_gmax, self.objective.gradient_cost, flat)
+        return StallClock(first_f, first_gmax, self.objective.gradient_cost, flat)
 
     def start_clock(self) -> None:
         """Enforce the time limit from here on: a result needs the start's value and gradient."""
@@ -141,7 +141,7 @@ class Run:
 
     def accept(self, trials: Trials, point: Point) -> None:
         if trials.lowest < point.f:
-            self.ledger.note_trials(trials, self.space, point.f)
+            self.lowest.note_trials(trials, self.space, point.f)
         assert point.g is not None
         self._move_to(trials.arrive(point), point.g)
 
@@ -160,9 +160,9 @@ class Run:
                 new = with_gradient(new, g, old.held, d=d)  # which takes the products
                 new = new if held is None else self.space.view(new, point.g)
                 self.probes.notes.reach = old.kernels.max_abs(x)
-                if point.f > old.f + old.noise(self.patience.flat):  # a fresh attempt
-                    self.patience = self.new_patience(
-                        self.patience.first_f, self.patience.first_gmax
+                if point.f > old.f + old.noise(self.stall_clock.flat):  # a fresh attempt
+                    self.stall_clock = self.new_stall_clock(
+                        self.stall_clock.first_f, self.stall_clock.first_gmax
                     )
                 return self._move_to(new.without_last() if jump.restart else new, point.g)
         if jump.restart:
@@ -173,8 +173,8 @@ class Run:
         """Take a better gradient for the current point."""
         self.state, self.gradient = self.space.view(self.state, gradient), gradient
         self.probes.notes.probed = None
-        if self.ledger.x is self.state.x:
-            self.ledger.g = gradient
+        if self.lowest.x is self.state.x:
+            self.lowest.g = gradient
 
     def restart(self) -> Stop | None:
         """Go on after a fault, from a state that has no last step."""
@@ -187,8 +187,8 @@ class Run:
 
     def _move_to(self, state: State, gradient: Vector) -> None:
         old_f, self.state, self.gradient, self.trials = self.state.f, state, gradient, None
-        self.ledger.note(state.x, state.f, gradient)
-        self.patience.note(state, old_f, self.ledger.f)
+        self.lowest.note(state.x, state.f, gradient)
+        self.stall_clock.note(state, old_f, self.lowest.f)
         if state.last is None:  # nothing is left of the step to build on
             self.start_afresh()
 

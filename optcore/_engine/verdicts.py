@@ -20,7 +20,7 @@ class JudgedRun(Run):
         for termination in tests:
             if (verdict := termination(state)) is not None:
                 return self.follow(verdict, tests)
-        return self._examine() if self.patience.stalled or self.patience.suspect else None
+        return self._examine() if self.stall_clock.stalled or self.stall_clock.suspect else None
 
     def follow(self, verdict: Stop | Jump, unasked: Tests = ()) -> Stop | None:
         if isinstance(verdict, Stop):
@@ -58,12 +58,12 @@ class JudgedRun(Run):
         return None if verdict is None else self.follow(verdict)
 
     def _examine(self) -> Stop | None:
-        fault = "f and |g| have stopped falling" if self.patience.stalled else None
-        self.patience.suspect = False
+        fault = "f and |g| have stopped falling" if self.stall_clock.stalled else None
+        self.stall_clock.suspect = False
         if (stop := self.diagnose(self, fault)) is None:
             return None
         verdict = self._after_failure()
-        if verdict is None or (isinstance(verdict, Jump) and not self.patience.renew()):
+        if verdict is None or (isinstance(verdict, Jump) and not self.stall_clock.renew()):
             return stop
         return self.follow(verdict)
 

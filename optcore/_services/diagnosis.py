@@ -51,19 +51,19 @@ def diagnose(run: Run, fault: str | None) -> Stop | None:
 def kink_at_lowest(run: Run) -> Stop | None:
     """The verdict on a kink, if there is one, for a run that is about to end for another reason."""
     with contextlib.suppress(BudgetSpent):
-        if surface(run, run.ledger.x, run.ledger.f).kink:
+        if surface(run, run.lowest.x, run.lowest.f).kink:
             return _no_progress(run, _KINK)
     return None
 
 
 def _no_progress(run: Run, why: str) -> Stop:
-    gmax = np.abs(run.space.face(run.ledger.x, run.ledger.g)[0]).max()
+    gmax = np.abs(run.space.face(run.lowest.x, run.lowest.g)[0]).max()
     return Stop(f"No progress at max|g| = {gmax:.3g}: {why}", status=Status.NO_PROGRESS)
 
 
 def _overflow(run: Run) -> Stop | None:
-    state, ledger, first_f = run.state, run.ledger, run.patience.first_f
-    f, x = min((ledger.f, ledger.x), (ledger.bare_f, ledger.bare_x), key=lambda pair: pair[0])
+    state, lowest, first_f = run.state, run.lowest, run.stall_clock.first_f
+    f, x = min((lowest.f, lowest.x), (lowest.bare_f, lowest.bare_x), key=lambda pair: pair[0])
     assert x is not None
     if (f < -_HUGE and -f > 1e20 * abs(first_f)) or (f < first_f and np.abs(x).max() > _HUGE):
         reason = f"The problem looks unbounded below: f fell to {f:.3g}. Check the sign of f"
@@ -76,15 +76,15 @@ def _overflow(run: Run) -> Stop | None:
 
 def _at_floor(run: Run, *, ending: bool) -> Stop | None:
     """Whether the gradient is within its own rounding, at a point as low as any."""
-    state, ledger, patience = run.state, run.ledger, run.patience
-    if run.objective.supply == "differences" or not (ending or patience.idle):
+    state, lowest, stall_clock = run.state, run.lowest, run.stall_clock
+    if run.objective.supply == "differences" or not (ending or stall_clock.idle):
         return None
-    low = state.f <= ledger.f + state.noise(1e-10)
-    floor = gradient_floor(run, *((state.x, run.gradient) if low else (ledger.x, ledger.g)))
+    low = state.f <= lowest.f + state.noise(1e-10)
+    floor = gradient_floor(run, *((state.x, run.gradient) if low else (lowest.x, lowest.g)))
     if floor is None:
         return None
     tolerances = [stop.tolerance for stop in run.parts.termination if isinstance(stop, Gradient)]
-    if not ending and patience.suspicions < 4 and floor < 100 * max(tolerances, default=0.0):
+    if not ending and stall_clock.suspicions < 4 and floor < 100 * max(tolerances, default=0.0):
         return None  # so near, the next point may pass
     return _no_progress(
         run,
@@ -94,21 +94,21 @@ def _at_floor(run: Run, *, ending: bool) -> Stop | None:
 
 
 def _rough(run: Run, *, ending: bool) -> Stop | None:
-    patience, ledger, last = run.patience, run.ledger, run.state.last
-    if not ending and not patience.was_rough:
+    stall_clock, lowest, last = run.stall_clock, run.lowest, run.state.last
+    if not ending and not stall_clock.was_rough:
         return None
-    kink, noise = surface(run, ledger.x, ledger.f)
-    if not kink and not noise and last and patience.was_rough and patience.suspicions > 1:
+    kink, noise = surface(run, lowest.x, lowest.f)
+    if not kink and not noise and last and stall_clock.was_rough and stall_clock.suspicions > 1:
         # A method that does not search may bounce across a kink, and never come near it.
         kink = surface(run, *valley_bottom(run, 2 * float(np.abs(last.s).max()))).kink
     if kink:
         return _no_progress(run, _KINK)
-    patience.noise = noise
+    stall_clock.noise = noise
     return None
 
 
 def _noisy(run: Run) -> Stop | None:
-    if not (noise := run.patience.noise):
+    if not (noise := run.stall_clock.noise):
         return None
     given = "" if run.objective.supply != "differences" else " Differences magnify it: supply jac."
     return _no_progress(
@@ -135,7 +135,9 @@ def _wrong_gradient(run: Run) -> Stop | None:
 
     # A step that should change f well above rounding, and is many ulps of x long.
     step = max(
-        1e3 * (state.noise() + run.patience.noise) / -slope, 1e4 * trials.min_step(), 1e-8 * longest
+        1e3 * (state.noise() + run.stall_clock.noise) / -slope,
+        1e4 * trials.min_step(),
+        1e-8 * longest,
     )
     error, found, _ = derivative(phi, state.f, 0.0, step, -slope / 100)
     gap = found - slope

@@ -24,7 +24,7 @@ def surface(run: Run, x: Vector, f: float) -> Surface:
     It shrinks as h^2 where f is smooth, as h at a kink, and not at all in noise.
     """
     v = _sizes(run, x) * _scatter(len(x), 0)
-    steepness = float(np.abs(np.nan_to_num(run.ledger.g, posinf=0, neginf=0)).dot(np.abs(x)))
+    steepness = float(np.abs(np.nan_to_num(run.lowest.g, posinf=0, neginf=0)).dot(np.abs(x)))
     rounding = 16 * run.objective.precision * (abs(f) + steepness) + 1e-300  # of f, and of x
     bends: list[float] = []
     for h in _STEPS:
@@ -41,7 +41,7 @@ def surface(run: Run, x: Vector, f: float) -> Surface:
 
 def valley_bottom(run: Run, length: float) -> tuple[Vector, float]:
     """The least of f within `length` downhill from the lowest point, by golden sections."""
-    x, g = run.ledger.x, run.space.face(run.ledger.x, run.ledger.g)[0]
+    x, g = run.lowest.x, run.space.face(run.lowest.x, run.lowest.g)[0]
     d = g * (-length / (np.abs(g).max() or 1.0))
     near, far, best = 0.0, 1.0, _GOLDEN
     least = _value(run, x + best * d)
@@ -57,7 +57,7 @@ def valley_bottom(run: Run, length: float) -> tuple[Vector, float]:
 def gradient_floor(run: Run, x: Vector, g: Vector) -> float | None:
     """How far rounding moves the gradient at x, if that explains all that is left of g."""
     objective, (g, held) = run.objective, run.space.face(x, g)
-    if np.abs(g).max() > 1e3 * run.patience.first_gmax:  # x has run away, rather than arrived
+    if np.abs(g).max() > 1e3 * run.stall_clock.first_gmax:  # x has run away, rather than arrived
         return None
     seen = [(x, g)]
 
@@ -80,7 +80,7 @@ def gradient_floor(run: Run, x: Vector, g: Vector) -> float | None:
     if not size.max() <= 4 * floor < math.inf or (size > 4 * floors + floor / 1e3).mean() > 0.5:
         return None
     # The gradient also jumps at a kink, but is then not small, and jumps no more on a wider move.
-    small = size.max() <= objective.precision**0.5 * run.patience.first_gmax
+    small = size.max() <= objective.precision**0.5 * run.stall_clock.first_gmax
     return floor if small or change(3e3, 3).max() > 30 * floor else None
 
 

@@ -185,7 +185,7 @@ class Keeper:
                 TraceRow(int(k), f, gmax, alpha, int(nfev), int(njev), seconds)
                 for k, f, gmax, alpha, nfev, njev, seconds in arrays["trace"].tolist()
             ]
-        points = run.state.x, run.ledger.x, run.ledger.bare_x, run.withheld and run.withheld.x
+        points = run.state.x, run.lowest.x, run.lowest.bare_x, run.withheld and run.withheld.x
         self.unconfirmed = [x for x in points if x is not None]
 
     def _refusal(self, reason: str) -> ConfigError:

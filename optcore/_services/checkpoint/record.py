@@ -35,8 +35,8 @@ def capture(run: Run) -> tuple[dict[str, Any], Arrays]:
         "point": to_record(run.state),
         "run": _table(run, _RUN) | _table(run.probes, _PROBES),
         "cost": _table(run.objective, _COST),
-        "lowest": _table(run.ledger, _LOWEST),
-        "progress": _table(run.patience, _PROGRESS),
+        "lowest": _table(run.lowest, _LOWEST),
+        "progress": _table(run.stall_clock, _PROGRESS),
         "withheld": run.withheld and run.withheld._asdict(),
         "differences": run.to_record() if isinstance(run, DifferencedLoop) else None,
     }
@@ -61,15 +61,15 @@ def resume(run: Run, header: dict[str, Any], arrays: Arrays) -> None:
         for name in ("point", "run", "cost", "lowest", "progress", "withheld", "differences")
     )
     run.state = state = from_record(point, run.context.kernels, run.probes)
-    run.patience = run.new_patience(state.f, state.gmax)
+    run.stall_clock = run.new_stall_clock(state.f, state.gmax)
     run.withheld = withheld and Success(**withheld)
     for owner, table, keys in (
         (run, own, _RUN), (run.probes, own, _PROBES), (run.objective, cost, _COST),
-        (run.ledger, lowest, _LOWEST), (run.patience, progress, _PROGRESS),
+        (run.lowest, lowest, _LOWEST), (run.stall_clock, progress, _PROGRESS),
     ):  # fmt: skip
         for key in keys.keys() & table.keys():
             setattr(owner, keys[key], table[key])
-    if any(v.shape != (run.context.n,) for v in (state.x, state.g, run.gradient, run.ledger.x)):
+    if any(v.shape != (run.context.n,) for v in (state.x, state.g, run.gradient, run.lowest.x)):
         raise ValueError("a vector has the wrong size")
     run.objective.started -= state.seconds
     run.probes.notes.reach = state.kernels.max_abs(state.x)
@@ -119,7 +119,7 @@ def _with_package_names(data: Any) -> Any:
 
 def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:
     run, state, cost = old["run"], old["state"], old["objective"]
-    ledger, differences = run["ledger"]["fields"], cost["differences"]
+    lowest, differences = run["ledger"]["fields"], cost["differences"]
     point = state | {
         "nhev": 0, "precision": state["_precision"], "gradient_error": state.get("_error", 0.0),
         "size of f": state["_size"], "last": old["last"] and {"dict": old["last"]},
@@ -131,9 +131,9 @@ def _from_format_1(old: dict[str, Any]) -> dict[str, Any]:
             "restarted at": run["restarted_at"],
         },
         "cost": {key: cost[name] for key, name in _COST.items() if name in cost},
-        "lowest": {key: ledger[name] for key, name in _LOWEST.items()},
+        "lowest": {key: lowest[name] for key, name in _LOWEST.items()},
         "progress": {
-            "first f": ledger["first_f"], "first gmax": math.inf, "bar": ledger["f"],
+            "first f": lowest["first_f"], "first gmax": math.inf, "bar": lowest["f"],
             "calls": cost["nfev"],
         },
         "withheld": None,

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import optcore
+from optcore_classic import wrappers
 from optcore_classic.directions import conjugate, dense
 from optcore_classic.directions.lbfgs import LimitedMemoryBFGS
 from optcore_classic.directions.momentum import HeavyBall, Nesterov
@@ -21,7 +22,6 @@ from optcore_classic.stepsizes.simple import Constant, Previous, QuadraticFit
 from optcore_classic.stops.all_of import AllOf
 from optcore_classic.stops.minimum import Minimum
 from optcore_classic.stops.simple import ShortStep, Stall, Target, Time
-from optcore_classic.wrappers.restarted import Restarted
 
 __all__: list[str] = []
 optcore_api = 1
@@ -31,6 +31,8 @@ optcore_yields = (
     "minimum",
     "nesterov",
     "newton-cg",
+    "plateau-retry",
+    "probed-hessian",
     "restarted",
     "trust-cg",
 )
@@ -47,7 +49,7 @@ def optcore_directions() -> list[type[optcore.Direction]]:
         TrustCG,
         HeavyBall,
         Nesterov,
-        Restarted,
+        *wrappers.DIRECTIONS,
         LimitedMemoryBFGS,
     ]
 

@@ -1,1 +1,6 @@
-"""Directions that hold another direction, and help it."""
+"""Directions that wrap any other."""
+
+import optcore
+from optcore_classic.wrappers.restarted import Restarted
+
+DIRECTIONS: list[type[optcore.Direction]] = [Restarted]

@@ -11,7 +11,7 @@ from optcore._engine.space import Space
 from optcore._engine.trials import Trials
 
 
-class Ledger:
+class LowestPoint:
     """`x`, `f`, `g`: the lowest point with a known gradient; `bare_x`: a lower one without."""
 
     x: Vector

@@ -12,7 +12,7 @@ _RENEWALS = 2
 
 
 @attrs.define(on_setattr=attrs.setters.NO_OP)
-class Patience:
+class StallClock:
     """Progress is a fall of f above its noise, or a record in |g|.
 
     A stretch of calls is `suspect` if |g| has not halved in it, and the lowest f has stood still,
