@@ -21,7 +21,7 @@ from types import ModuleType
 from typing import Any
 
 import optcore
-from optcore_lab import catalogue
+from optcore_lab.display import catalogue
 
 DOCS = Path(__file__).resolve().parent
 ROOT = DOCS.parent

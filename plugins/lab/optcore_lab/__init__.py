@@ -29,14 +29,14 @@ optcore_yields = ("scipy/tnc", "bounded")
 
 @optcore.hookimpl
 def optcore_progress() -> Any:
-    from optcore_lab.progress import Progress
+    from optcore_lab.display.progress import Progress
 
     return Progress()
 
 
 @optcore.hookimpl
 def optcore_plot(result: optcore.Result, path: str | None) -> Any:
-    from optcore_lab.plotting import plot_result
+    from optcore_lab.display.plotting import plot_result
 
     return plot_result(result, path)
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from optcore import ConfigError
 from optcore_lab import results as stored
-from optcore_lab.study.plan import Plan
-from optcore_lab.study.source import Source
+from optcore_lab.study.planning.plan import Plan
+from optcore_lab.study.planning.source import Source
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,14 +14,13 @@ import typer
 from typer.core import TyperGroup
 
 import optcore
-from optcore_lab import browse
-from optcore_lab.authoring import commands as authoring
-from optcore_lab.bench.command import bench
+from optcore_lab.commands import authoring, browse
+from optcore_lab.commands.bench import bench
 from optcore_lab.commands.report import report
+from optcore_lab.commands.solve.command import solve
 from optcore_lab.commands.study import study
 from optcore_lab.commands.tune import tune
-from optcore_lab.solve.command import solve
-from optcore_lab.verdicts.command import verdicts
+from optcore_lab.commands.verdicts import verdicts
 
 BAD_INPUT = 2
 _CLOSED_PIPE = 141  # what a shell reports of a process that SIGPIPE ended

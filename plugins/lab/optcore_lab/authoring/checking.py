@@ -8,9 +8,9 @@ from pathlib import Path
 import optcore
 import optcore.testing
 from optcore.files import canonical, unknown
-from optcore_lab import catalogue
 from optcore_lab.authoring.names import means, plugins_of
-from optcore_lab.loading import COMPONENT_HOOKS, KINDS, registry_with
+from optcore_lab.display import catalogue
+from optcore_lab.user_code.loading import COMPONENT_HOOKS, KINDS, registry_with
 
 Subject = type[optcore.Component] | optcore.Component
 

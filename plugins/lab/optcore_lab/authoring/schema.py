@@ -12,10 +12,11 @@ from urllib.parse import quote
 
 import optcore
 from optcore.files import canonical, unknown
-from optcore_lab import catalogue, hookspecs
-from optcore_lab.loading import COMPONENT_HOOKS
-from optcore_lab.study import ablation, settings
-from optcore_lab.study.methods import PARTS
+from optcore_lab import hookspecs
+from optcore_lab.display import catalogue
+from optcore_lab.study.parts import PARTS
+from optcore_lab.study.planning import ablation, settings
+from optcore_lab.user_code.loading import COMPONENT_HOOKS
 
 Schema = dict[str, Any]
 

@@ -57,8 +57,8 @@ def startup(plan: Plan) -> Iterator[Row]:
 
 def studies(plan: Plan) -> Iterator[Row]:
     """What a study and its report cost beyond the runs themselves."""
+    from optcore_lab.bench.studies import bookkeeping, speed_up
     from optcore_lab.report.benchmark import measure
-    from optcore_lab.study.benchmark import bookkeeping, speed_up
 
     yield {"measure": "bookkeeping, ms a run", "value": 1e3 * bookkeeping().wall}
     yield {"measure": "speed-up on two workers", "value": speed_up()}

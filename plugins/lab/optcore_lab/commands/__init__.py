@@ -1,1 +1,1 @@
-"""The commands that run studies and draw their reports."""
+"""The subcommands of `optcore`: their arguments and what they print."""

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from optcore_lab import style
 from optcore_lab.commands import running
+from optcore_lab.display import style
 
 
 def study(
@@ -26,8 +26,8 @@ def study(
     """
     from optcore_lab.api import write_report
     from optcore_lab.study.execution import Execution, listing
-    from optcore_lab.study.plan import Plan
-    from optcore_lab.study.source import Source
+    from optcore_lab.study.planning.plan import Plan
+    from optcore_lab.study.planning.source import Source
 
     plan = Plan.read(Source.read(source, plugin or ()))
     directory = plan.directory(out)

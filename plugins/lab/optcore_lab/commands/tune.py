@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from optcore_lab import style
 from optcore_lab.commands import running
+from optcore_lab.display import style
 
 
 def tune(

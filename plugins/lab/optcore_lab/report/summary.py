@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from optcore_lab import style
+from optcore_lab.display import style
 from optcore_lab.report import rules, text
 from optcore_lab.report.analysis import Analysis
 from optcore_lab.report.effects import Effect

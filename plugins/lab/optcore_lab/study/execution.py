@@ -13,14 +13,12 @@ import optcore
 from optcore_lab.results import FILE_NAME, Outcome
 from optcore_lab.results.database import connect
 from optcore_lab.results.writer import StoredRun, Writer, stored_runs
-from optcore_lab.study import cluster
-from optcore_lab.study.dispatch import Backend, Lanes, Local
-from optcore_lab.study.methods import PlannedMethod
-from optcore_lab.study.plan import Plan
-from optcore_lab.study.problems import PlannedProblem
+from optcore_lab.study.planning.plan import Plan
 from optcore_lab.study.progress import shown
-from optcore_lab.study.reuse import Reuse
-from optcore_lab.study.session import Job
+from optcore_lab.study.reuse.stored import Reuse
+from optcore_lab.study.running import cluster
+from optcore_lab.study.running.dispatch import Backend, Lanes, Local
+from optcore_lab.study.session import Job, PlannedMethod, PlannedProblem
 
 _JOBS = optcore.Parameter(name="jobs", kind=int, ge=1, le=1024)
 

@@ -1,15 +1,93 @@
 """What is sent to a worker: the session once, and then a job for each run."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import attrs
 
-from optcore_lab.isolation import Bundle
-from optcore_lab.study.host import Host
-from optcore_lab.study.methods import PlannedMethod
-from optcore_lab.study.problems import PlannedProblem
-from optcore_lab.study.settings import Limits
+import optcore
+from optcore_lab.results import MethodInfo
+from optcore_lab.user_code.isolation import Bundle
+
+DEFAULT_MAXFEV = 20_000
+
+
+class UnlikeError(optcore.ConfigError):
+    """A worker would not run what was keyed. This stops the study, and is never a run's result."""
+
+
+@attrs.frozen
+class Host:
+    """The `facts` and `packages` of the study's process, whose largest problem has size `n`."""
+
+    kernels: str
+    n: int
+    facts: dict[str, str]
+    packages: dict[str, str]
+
+
+@attrs.frozen(kw_only=True)
+class Limits:
+    """The rules that every run of a study is held to."""
+
+    gtol: float
+    norm: float
+    maxfev: int | None
+    maxjev: int | None
+    maxiter: int | None
+    timeout: float | None
+    jac: str
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any]) -> "Limits":
+        values = {name: settings[name] for name in attrs.fields_dict(cls)}
+        if not (values["maxfev"] or values["maxjev"] or values["maxiter"]):
+            values["maxfev"] = DEFAULT_MAXFEV
+        return cls(**values)
+
+    def plain(self) -> dict[str, Any]:
+        return attrs.asdict(self) | {"norm": 2 if self.norm == 2 else "inf"}
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class PlannedProblem:
+    """A problem as a worker finds it again: from `plugin`, as `member` of `file`, or in `pickle`.
+
+    `function` is what it is a size or a start of. A file's `x0` and `bounds` are kept from here, so
+    that even random ones are the same for every method. A problem that `is_users` is not installed.
+    """
+
+    name: str
+    function: str
+    n: int
+    digest: str
+    is_users: bool
+    label: str = ""
+    asked_n: int | None = None
+    plugin: str = ""
+    file: Path | None = None
+    member: str = ""
+    bundle: Bundle | None = None
+    x0: optcore.Vector | None = None
+    bounds: optcore.Vector | None = None
+    pickle: bytes | None = None
+
+
+@attrs.frozen
+class PlannedMethod:
+    """A method as a worker finds it again: from `config`, or else from `pickle`.
+
+    `config` leaves out the method's own stops, unless it is to run by them. `origin` says where
+    its names must lead, and `packages` what the worker must have.
+    """
+
+    info: MethodInfo
+    config: dict[str, Any]
+    digest: str
+    origin: str
+    packages: dict[str, str]
+    pickle: bytes | None = None
 
 
 class Job(NamedTuple):

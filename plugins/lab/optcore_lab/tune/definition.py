@@ -13,10 +13,10 @@ from optcore.files import canonical, unknown
 from optcore_lab.report.cost import Cost
 from optcore_lab.report.text import plural
 from optcore_lab.report.tuning import WINNER
-from optcore_lab.study.methods import PARTS
-from optcore_lab.study.plan import Plan
-from optcore_lab.study.settings import checked, listed, misplaced, within
-from optcore_lab.study.source import Source
+from optcore_lab.study.parts import PARTS
+from optcore_lab.study.planning.plan import Plan
+from optcore_lab.study.planning.settings import checked, listed, misplaced, within
+from optcore_lab.study.planning.source import Source
 from optcore_lab.tune.holdout import Split, split
 from optcore_lab.tune.space import Space
 

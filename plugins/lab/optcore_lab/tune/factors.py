@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import attrs
 
 from optcore import ConfigError, Parameter
-from optcore_lab.study.methods import describe
-from optcore_lab.study.settings import checked, known_keys
+from optcore_lab.study.planning.methods import describe
+from optcore_lab.study.planning.settings import checked, known_keys
 
 KEEP = ""  # the choice that changes nothing
 _RANGE = [

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from optcore import ConfigError
 from optcore_lab.report import text
-from optcore_lab.study.problems import PlannedProblem
+from optcore_lab.study.session import PlannedProblem
 
 
 class Split(NamedTuple):

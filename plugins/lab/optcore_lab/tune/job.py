@@ -10,7 +10,7 @@ from optcore import ConfigError, Solver
 from optcore_lab.report import bootstrap, text, tuning
 from optcore_lab.report.tuning import WINNER, Record, Trial
 from optcore_lab.study.execution import Execution
-from optcore_lab.study.plan import Plan
+from optcore_lab.study.planning.plan import Plan
 from optcore_lab.tune.definition import Definition
 from optcore_lab.tune.space import Candidate, described
 

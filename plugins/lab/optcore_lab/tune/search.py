@@ -13,8 +13,8 @@ from optcore import ConfigError
 from optcore_lab.report.cost import Cost
 from optcore_lab.report.tuning import Trial
 from optcore_lab.study.execution import Execution
-from optcore_lab.study.methods import PlannedMethod
-from optcore_lab.study.plan import Plan
+from optcore_lab.study.planning.plan import Plan
+from optcore_lab.study.session import PlannedMethod
 from optcore_lab.tune.holdout import Split
 from optcore_lab.tune.race import Race, Sheet
 from optcore_lab.tune.sampler import Sampler

@@ -8,8 +8,9 @@ from typing import Any, TypeAlias
 import optcore
 from optcore import Component, ConfigError, Parameter, Solver
 from optcore.files import canonical, unknown
-from optcore_lab.study.methods import PARTS, describe
-from optcore_lab.study.settings import MAX_VARIANTS, listed, text, within
+from optcore_lab.study.parts import PARTS
+from optcore_lab.study.planning.methods import describe
+from optcore_lab.study.planning.settings import MAX_VARIANTS, listed, text, within
 from optcore_lab.tune.factors import Change, Choices, Range, accepted, read_range
 
 Candidate: TypeAlias = tuple[Change, ...]

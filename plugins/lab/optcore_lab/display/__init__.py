@@ -1,0 +1,1 @@
+"""What the terminal and a single run's plot show."""

@@ -1,0 +1,1 @@
+"""Doing runs in worker processes, here or on a cluster."""
