@@ -28,6 +28,7 @@ ROOT = DOCS.parent
 PUBLIC_MODULES = (
     "optcore",
     "optcore.scipy",
+    "optcore.estimate",
     "optcore.toolkit",
     "optcore.files",
     "optcore.testing",

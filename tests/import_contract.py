@@ -5,7 +5,14 @@ import sys
 from importlinter import Contract, ContractCheck, output
 
 CORE_MAY_IMPORT = {"optcore", "numpy", "pluggy", "attrs", "importlib_metadata"}
-PUBLIC = {"optcore", "optcore.files", "optcore.scipy", "optcore.testing", "optcore.toolkit"}
+PUBLIC = {
+    "optcore",
+    "optcore.estimate",
+    "optcore.files",
+    "optcore.scipy",
+    "optcore.testing",
+    "optcore.toolkit",
+}
 
 
 def allowed(importer, imported):

@@ -12,6 +12,7 @@ from optcore_lab.cli import app
 MODULES = (
     "optcore",
     "optcore.scipy",
+    "optcore.estimate",
     "optcore.toolkit",
     "optcore.files",
     "optcore.testing",
