@@ -24,6 +24,7 @@ from optcore._contract.line import Line
 from optcore._contract.parameters import Parameter, parameter
 from optcore._contract.problem import Problem, ProblemSpec
 from optcore._contract.result import Result
+from optcore._contract.scaling import Scaling
 from optcore._contract.state import Snapshot, State, Step
 from optcore._contract.stop import Jump, Status, Stop
 from optcore._solver import Solver, minimize
@@ -55,6 +56,7 @@ __all__ = [
     "ProblemSpec",
     "Registry",
     "Result",
+    "Scaling",
     "Snapshot",
     "Solver",
     "State",

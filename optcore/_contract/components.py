@@ -15,6 +15,7 @@ from optcore._contract.parameters import Parameter, describe
 if TYPE_CHECKING:
     from optcore._contract.kernels import Kernels, Vector
     from optcore._contract.line import Line
+    from optcore._contract.scaling import Scaling
     from optcore._contract.state import State
     from optcore._contract.stop import Jump, Stop
 
@@ -73,6 +74,21 @@ class Context:
     upper: Vector | None = attrs.field(default=None, eq=False)
     hessian: Literal["exact", "differences"] = "differences"
     preconditioned: bool = False
+
+    def rescale(self, scaling: Scaling) -> Context:
+        """The context for a part that will see `state.rescale(scaling)`.
+
+        The scaling takes the place of a preconditioner. Only a diagonal one keeps the bounds.
+        """
+        from optcore._contract.scaling import changes_nothing  # a Scaling is a Memory
+
+        if changes_nothing(scaling):
+            return self
+        lower, upper = (
+            None if bound is None or scaling.diagonal is None else scaling.solve(bound)
+            for bound in (self.lower, self.upper)
+        )
+        return attrs.evolve(self, lower=lower, upper=upper, preconditioned=False)
 
 
 class Memory:

@@ -3,8 +3,8 @@
 from math import inf
 from typing import Protocol
 
-from optcore._contract.kernels import Vector
-from optcore._contract.state import State, lazy
+from optcore._contract.kernels import Vector, frozen
+from optcore._contract.state import State, lazy, step_as_seen
 
 
 class Path(Protocol):
@@ -70,3 +70,19 @@ class Line:
         """d.y, with y the last change in the gradient; 0 if there is none."""
         last = self._state.last
         return 0.0 if last is None else self._state.kernels.dot(self.d, last.y)
+
+
+class RescaledLine(Line):
+    """The same line for a state in lent variables, where only d and its length differ."""
+
+    def __init__(self, state: State, path: Path):
+        super().__init__(state, path)
+        del self.d, self.dd
+
+    @lazy
+    def d(self) -> Vector:  # type: ignore[override]
+        return frozen(step_as_seen(self._state, self._path.d))
+
+    @lazy
+    def dd(self) -> float:  # type: ignore[override]
+        return self._state.kernels.dot(self.d, self.d)

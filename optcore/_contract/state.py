@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optcore._contract.kernels import Kernels, Products, Vector, frozen
+from optcore._contract.scaling import Scaling, changes_nothing
 
 T = TypeVar("T")
 Mask: TypeAlias = NDArray[np.bool_]
@@ -78,6 +79,9 @@ class Prober:
         return np.array(v, dtype=np.float64)
 
     def count(self, name: str) -> None:
+        pass
+
+    def lend(self, view: "State") -> None:
         pass
 
     def _refusal(self) -> TypeError:
@@ -174,7 +178,17 @@ class State(_ReadOnly):
 
     def without_last(self) -> "State":
         """The same point as a part sees it after a restart, for a wrapper that restarts another."""
-        return _sealed(State, vars(self) | _NO_LAST)
+        return _sealed(type(self), vars(self) | _NO_LAST)
+
+    def rescale(self, scaling: Scaling) -> "State":
+        """This state in the variables z, where x = R z, for a direction to show to its inner one.
+
+        The stepsize and the search of this step then see it too. If it has no last step, the
+        stepsize starts afresh and the first trial is 1; or the stepsize's own, under `Scaling()`.
+        """
+        view = self if changes_nothing(scaling) else _rescaled(self, scaling)
+        self._prober.lend(view)
+        return view
 
     def noise(self, relative: float = 0.0) -> float:
         """The change in f to distrust: `relative`, or else rounding, times the size of f.
@@ -216,6 +230,73 @@ class Snapshot(State):
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         return np.array(self.x, dtype, copy=copy)  # for a callback that was written for scipy
+
+
+class Rescaled(State):
+    """A state in lent variables. Few parts read x, so it is changed only on demand."""
+
+    _prober: "_RescaledProber"
+
+    @lazy
+    def x(self) -> Vector:  # type: ignore[override]
+        return frozen(self._prober.scaling.solve(self._prober.outer.x))
+
+
+class _RescaledProber(Prober):
+    """Answers probes in z by asking the `outer` state."""
+
+    def __init__(self, outer: State, scaling: Scaling):
+        self.outer, self.scaling = outer, scaling
+
+    def value_at(self, state: State, x: Vector) -> float:
+        return self.outer.value_at(self._outer_point(state, x))
+
+    def gradient_at(self, state: State, x: Vector) -> Vector:
+        return self.scaling.transposed_times(self.outer.gradient_at(self._outer_point(state, x)))
+
+    def hessian_times(self, state: State, v: Vector) -> Vector:
+        return self.scaling.transposed_times(self.outer.hessian_times(self.scaling.times(v)))
+
+    def count(self, name: str) -> None:
+        self.outer.count(name)
+
+    def lend(self, view: State) -> None:
+        self.outer._prober.lend(view)
+
+    def _outer_point(self, state: State, z: Vector) -> Vector:
+        """By way of the step, so that the rounding of R^-1 x does not move the point."""
+        return self.outer.x + self.scaling.times(z - state.x)
+
+
+def _rescaled(state: State, scaling: Scaling) -> State:
+    """A step times a gradient is the same in any variables, so only the other products change."""
+    fields, last, dot = vars(state).copy(), state.last, state.kernels.dot
+    for key in ("x", "gg", "gmax", "gy"):
+        fields.pop(key, None)
+    # The older gradient comes first: a scaling that remembers its latest product then has it.
+    before = last and frozen(scaling.transposed_times(last.g))
+    fields["g"] = g = frozen(scaling.transposed_times(state.g))
+    fields["_prober"] = _RescaledProber(state, scaling)
+    if scaling.diagonal is None:  # a box is no box in z
+        fields["held"] = None
+    if last is not None and before is not None:
+        d, alpha = frozen(scaling.solve(last.d)), last.alpha
+        dd = dot(d, d)
+        step = {
+            "alpha": alpha, "d": d, "slope": last.slope, "f": last.f, "g": before,
+            "gg": dot(before, before), "dd": dd, "dy": last.dy, "sy": last.sy,
+            "ss": alpha * dd * alpha, "altered": last.altered, "_new_g": g,
+            "_kernels": state.kernels,
+        }  # fmt: skip
+        fields["last"] = _sealed(Step, step)
+    return _sealed(Rescaled, fields)
+
+
+def step_as_seen(view: State, d: Vector) -> Vector:
+    """A step in x, in the variables of a state that was rescaled any number of times."""
+    if not isinstance(view, Rescaled):
+        return d
+    return view._prober.scaling.solve(step_as_seen(view._prober.outer, d))
 
 
 # The engine and the checkpoint make states only through the functions below.

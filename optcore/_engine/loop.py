@@ -2,7 +2,6 @@
 
 from math import inf
 
-from optcore._contract.line import Line
 from optcore._contract.stop import Stop
 from optcore._engine.objective import BudgetSpent
 from optcore._engine.verdicts import JudgedRun
@@ -24,13 +23,12 @@ class Loop(JudgedRun):
 
     def _move(self) -> str | None:
         """Move to the next state, or name the part that failed."""
-        state = self.state
+        self.probes.lent = None
         try:
-            trials = self.trials_along(self.direction(state))
+            trials = self.trials_along(self.direction(self.state))
             if not -inf < trials.slope0 < self.max_slope:
                 return "the direction is not finite or not downhill"
-            line = Line(state, trials)
-            trial = self.stepsize(state, line)
+            state, line, trial = self.first_trial(trials)
             if not 0 < trial < inf:
                 return "the trial step is not positive and finite"
             alpha = self.line_search(state, line, trial if trials.moves(trial) else line.min_step)

@@ -31,6 +31,7 @@ class Probes(Prober):
         self.hessp, self.preconditioner = hessp, preconditioner
         self.notes, self.lowest = Notes(), LowestPoint()
         self.counts: dict[str, int] = {}
+        self.lent: State | None = None  # what the direction showed its inner one, in this step
         self.length = 1.0  # the least size of x to assume in a difference of gradients
 
     def value_at(self, state: State, x: Vector) -> float:
@@ -65,6 +66,9 @@ class Probes(Prober):
         if not isinstance(name, str):
             raise TypeError(f"state.count takes a name, as text, not {repr(name)[:80]}.")
         self.counts[name] = self.counts.get(name, 0) + 1
+
+    def lend(self, view: State) -> None:
+        self.lent = view
 
     def visit(self, x: Vector, *, value: bool = False, gradient: bool = False) -> Point:
         """The point at x, with no more evaluated than is asked for and not yet known."""

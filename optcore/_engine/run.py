@@ -19,7 +19,8 @@ from optcore._contract.components import (
     name_of,
 )
 from optcore._contract.kernels import Kernels, Vector
-from optcore._contract.state import State, first_state, next_state, with_gradient
+from optcore._contract.line import Line, RescaledLine
+from optcore._contract.state import Rescaled, State, first_state, next_state, with_gradient
 from optcore._contract.stop import Jump, Stop
 from optcore._engine.objective import BadStart, BudgetSpent
 from optcore._engine.probes import Probes, as_vector
@@ -133,6 +134,17 @@ class Run:
             trials = along(state, unit, self.objective, notes, self.trials)
         self.trials = trials
         return trials
+
+    def first_trial(self, trials: Trials) -> tuple[State, Line, float]:
+        """The state and the line, in the variables that the direction lent, and the step to try."""
+        if (view := self.probes.lent) is None:
+            line = Line(self.state, trials)
+            return self.state, line, self.stepsize(self.state, line)
+        line = RescaledLine(view, trials)
+        if view.last is None:
+            self.stepsize = self.parts.stepsize.start(self.context)
+        trial = self.stepsize(view, line)  # asked in any case, as it may keep notes
+        return view, line, 1.0 if view.last is None and isinstance(view, Rescaled) else trial
 
     def is_fault(self, error: Exception) -> bool:
         """Python's floats raise where NumPy's give inf or NaN, as on an uphill slope's root."""

@@ -37,6 +37,8 @@ def dump(value: Any, arrays: dict[str, Any], known: Known | None = None) -> Any:
         return {type(value).__name__: items, "maxlen": getattr(value, "maxlen", None)}
     if type(value) is dict and all(isinstance(key, str) for key in value):
         return {"dict": {key: dump(item, arrays, known) for key, item in value.items()}}
+    if isinstance(value, Context) and known and value is not known["context"]:
+        return {"rescaled": dump(_changes(value, known["context"]), arrays)}
     if _comes_from_start(value):
         same = (k for k, v in (known or {}).items() if v is value or (callable(v) and v == value))
         return {"fresh": next(same, True)}
@@ -59,6 +61,8 @@ def restore(data: Any, fresh: Any, arrays: Any, known: Known | None = None) -> A
         return arrays[data["array"]]
     if "scalar" in data:
         return arrays[data["scalar"]][()]
+    if "rescaled" in data and known:
+        return attrs.evolve(cast(Context, known["context"]), **_plain(data["rescaled"], arrays))
     if "fresh" in data:
         named = (known or {}).get(data["fresh"], fresh)
         part = getattr(named, "__self__", None)
@@ -81,6 +85,12 @@ def restore_part(data: Any, fresh: Any, arrays: Any, known: Known) -> Any:
     if isinstance(data, dict) and "fields" in data:
         return _filled(data, fresh, arrays, known)
     return fresh
+
+
+def _changes(context: Context, original: object) -> dict[str, Any]:
+    """The fields in which `Context.rescale` has made it differ."""
+    fields = attrs.asdict(context, recurse=False)
+    return {name: value for name, value in fields.items() if value is not getattr(original, name)}
 
 
 def _filled(data: dict[str, Any], memory: Any, arrays: Any, known: Known | None) -> Any:
