@@ -93,7 +93,7 @@ class Vicinity:
         return self.on_face(self.size * pattern)
 
     def fits(self, u: Vector) -> bool:
-        return not self.kernels.outside(self.x + u, self.low, self.high)
+        return not self.kernels.outside_box(self.x + u, self.low, self.high)
 
     def inwards(self, u: Vector) -> Vector:
         """u, reversed in the variables that it would take through a wall."""
