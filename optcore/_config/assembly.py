@@ -240,6 +240,11 @@ def _value(parameter: Parameter, value: Any, base: Component | None, scope: _Sco
                 old = parameter.default if base is None else getattr(base, parameter.name)
                 old = old and _component(kind, old, None, scope.deeper())
             value = _component(kind, value, old, scope.deeper())
+    elif parameter.kind is Mapping and isinstance(value, Mapping):
+        old = (parameter.default if base is None else getattr(base, parameter.name)) or {}
+        spellings = {canonical(key): key for key in old}
+        changes = parameter.check(value)
+        value = {**old, **{spellings.get(canonical(k), k): v for k, v in changes.items()}}
     return parameter.check(value)
 
 

@@ -261,7 +261,10 @@ def _checked(kind: str, value: Any) -> Any:
     return value
 
 
-def problem(name: str, n: int | None = None) -> Problem:
-    """A registered test problem, such as "mgh/wood", at size n or its default size."""
+def problem(name: str, n: int | None = None, **arguments: Any) -> Problem:
+    """A registered test problem, such as "mgh/wood", at size n or its default size.
+
+    `arguments` choose a member of a family, as in `problem("apps/deblur", blur=2.0)`.
+    """
     spec: ProblemSpec = Registry.default().get("problem", name)
-    return spec(n)
+    return spec(n, **arguments)

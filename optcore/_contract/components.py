@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, cast
 import attrs
 
 from optcore._contract.names import canonical
-from optcore._contract.parameters import Parameter, describe
+from optcore._contract.parameters import NumberTable, Parameter, describe
 
 if TYPE_CHECKING:
     from optcore._contract.kernels import Kernels, Vector
@@ -285,4 +285,6 @@ def _plain(value: object) -> object:
         return value.to_config()
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if isinstance(value, NumberTable):
+        return {key: _plain(number) for key, number in value.items()}
     return str(value) if isinstance(value, float) and math.isinf(value) else value

@@ -4,8 +4,9 @@ import contextlib
 import math
 import numbers
 import operator
+import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -27,12 +28,35 @@ _BOUNDS = {
 }
 
 
+@attrs.frozen(repr=False, eq=False)
+class NumberTable(Mapping[str, float]):
+    """The value of a table of numbers: read-only and hashable, as its component is."""
+
+    _numbers: dict[str, float]
+
+    def __getitem__(self, key: str) -> float:
+        return self._numbers[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._numbers)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._numbers.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._numbers)
+
+
 @attrs.frozen(kw_only=True)
 class Parameter:
     """One parameter, as `Component.parameters` describes it.
 
-    `kind` is bool, int, float, str, `Termination` for a list of stops, `Direction`, `Stepsize` or
-    `LineSearch` for one nested part, or object for anything.
+    `kind` is bool, int, float, str, `Mapping` for a table of named numbers, `Termination` for a
+    list of stops, `Direction`, `Stepsize` or `LineSearch` for one nested part, or object for
+    anything. `is_path` marks text that names a file, which a study looks for beside itself.
     `choices` are the only values allowed, except that words stand beside a numeric range.
     A float may be infinite only if a bound or a choice says so.
     """
@@ -47,6 +71,7 @@ class Parameter:
     lt: float | None = None
     le: float | None = None
     choices: tuple[Any, ...] = ()
+    is_path: bool = False
 
     @property
     def allowed(self) -> str:
@@ -56,6 +81,10 @@ class Parameter:
             return f"one of {listed}"
         if kind := nested_kind(self):
             return f"a {kind.replace('_', ' ')}"
+        if self.kind is Mapping:
+            return f"a table such as {{ t = 0.1 }}, each entry {self.entry('').allowed}"
+        if self.is_path:
+            return "the path of a file"
         if self.kind not in _KINDS:
             return "anything" if self.kind is object else f"a list of {self.kind.__name__.lower()}s"
         limits = [f"{sign} {bound:g}" for sign, _, bound in self._bounds() if bound < math.inf]
@@ -64,12 +93,20 @@ class Parameter:
             text += ", or inf"
         return f"{text}, or one of {listed}" if listed else text
 
+    def entry(self, key: str) -> "Parameter":
+        """One number of a table, as a parameter of its own with the table's range."""
+        return attrs.evolve(self, name=key, kind=float, default=None, required=True)
+
     def check(self, value: object, name: str = "") -> Any:
         """`value` in its standard form; if out of range, a ConfigError that gives `name`."""
         if self.kind is object or (value is None and self.default is None and not self.required):
             return value
         if kind := nested_kind(self):
             return self._part(kind, value, name or self.name)
+        if self.kind is Mapping and isinstance(value, Mapping):
+            return self._table(value, name or self.name)
+        if self.is_path and isinstance(value, os.PathLike):
+            value = os.fspath(value)
         typed = isinstance(value, str | float) and type(value) is not float  # as a person wrote it
         if self.kind is int and typed and re.fullmatch(_THOUSANDS, str(value)):
             raise ConfigError(
@@ -84,7 +121,19 @@ class Parameter:
             converted = self._convert(value)
             if converted in self.choices if self._only_choices() else self._in_range(converted):
                 return converted
-        raise ConfigError(f"{name or self.name} must be {self.allowed}, not {repr(value)[:80]}.")
+        allowed = "text in quotes" if self.allowed == "text" else self.allowed
+        raise ConfigError(f"{name or self.name} must be {allowed}, not {repr(value)[:80]}.")
+
+    def _table(self, table: Mapping[Any, Any], name: str) -> NumberTable:
+        seen: dict[str, str] = {}
+        for key in table:
+            if not isinstance(key, str) or not key or "." in key:
+                raise ConfigError(f"{name}: a key must be a name without dots, not {key!r:.80}.")
+            if seen.setdefault(canonical(key), key) != key:  # a dotted key forgives case
+                raise ConfigError(
+                    f"{name}: {seen[canonical(key)]!r} and {key!r} count as one name; rename one."
+                )
+        return NumberTable({k: self.entry(k).check(v, f"{name}.{k}") for k, v in table.items()})
 
     def _part(self, kind: str, value: object, name: str) -> Any:
         try:
@@ -107,7 +156,9 @@ class Parameter:
             if not isinstance(value, self.kind):
                 raise ValueError
             return value
-        if not isinstance(value, list | tuple) or not all(isinstance(v, self.kind) for v in value):
+        if self.kind is Mapping or not isinstance(value, list | tuple):
+            raise ValueError
+        if not all(isinstance(item, self.kind) for item in value):
             raise ValueError
         return tuple(value)
 
@@ -150,11 +201,15 @@ def parameter(
 
     Its kind is that of the default unless given: write `1.0` for a float and `1` for an int.
     `le=math.inf` admits infinity. Words among `choices` may stand in for a number.
+    Text without `choices` is free. A default such as `{"t": 0.1}` makes a table of numbers, each
+    within the range; a dotted key changes one entry and keeps the rest.
     With `kind=Direction`, `Stepsize` or `LineSearch` the field holds a component, and the default
     may be its name or table.
     """
     required = default is attrs.NOTHING
-    if kind is None:
+    if isinstance(default, Mapping) and kind in (None, dict):
+        kind = Mapping
+    elif kind is None:
         kind = type(default) if type(default) in _KINDS else float
     spec = Parameter(
         default=None if required else default,
