@@ -2,8 +2,16 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 __all__ = ["write_report"]
+
+
+def check_folder(directory: Path) -> None:
+    """Refuse, before any run, a folder in which the report would replace the user's own files."""
+    from optcore_lab.report import ownership
+
+    ownership.spare_the_users(directory, ownership.USUAL)
 
 
 def write_report(

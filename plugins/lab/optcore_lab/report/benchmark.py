@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optcore_lab.report import write_report
-from optcore_lab.results import MethodInfo, Outcome
+from optcore_lab.results import MethodInfo, Outcome, ProblemInfo
 from optcore_lab.results.writer import Writer
 
 SECONDS_ALLOWED, BYTES_ALLOWED = 60, 10**9  # for 100,000 runs
@@ -56,16 +56,16 @@ def _make_up_study(directory: Path, methods: int, problems: int) -> None:
         "printed": [],
     }
     infos = [MethodInfo(f"method-{m}", False, {"base": "auto"}) for m in range(methods)]
-    names = [(f"problem-{p}", f"problem-{p}", 100) for p in range(problems)]
-    plan = [(p, 0, m, f"{p:032x}{m:032x}") for p in range(problems) for m in range(methods)]
+    names = [ProblemInfo(f"problem-{p}", f"problem-{p}", 100) for p in range(problems)]
+    plan = [(p, 0, m, f"{p:032x}{m:032x}", 0) for p in range(problems) for m in range(methods)]
     generator = np.random.default_rng(0)
     effort = generator.lognormal(4, 1, (problems, 1)) * np.linspace(1, 3, methods)
     effort *= generator.lognormal(0, 0.4, effort.shape)
     with Writer(directory) as writer:
         writer.begin(study, infos, names, plan)
-        for p, _, m, key in plan:
+        for p, _, m, key, _ in plan:
             outcome = _make_up_run(_TRACE_ROWS + int(effort[p, m]), generator)
-            writer.add(key, (names[p][1], 100, 0), "{}", json.dumps(limits), outcome)
+            writer.add(key, (names[p].name, 100, 0), "{}", json.dumps(limits), outcome)
 
 
 def _make_up_run(steps: int, generator: np.random.Generator) -> Outcome:

@@ -7,8 +7,7 @@ import pandas as pd
 from optcore_lab.report import text
 from optcore_lab.report.effects import Effect
 from optcore_lab.report.scores import Scores
-from optcore_lab.report.standings import COUNT_PREFIX
-from optcore_lab.results import COUNTS
+from optcore_lab.results import COUNT_PREFIX, COUNTS
 
 _EFFECT_COLUMNS = (
     "group", "effect", "solved_change", "solved_low", "solved_high",

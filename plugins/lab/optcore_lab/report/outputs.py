@@ -2,11 +2,11 @@
 
 import contextlib
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from optcore import ConfigError
-from optcore_lab.report import best, frames, latex, page, pdf, text
+from optcore_lab.report import best, frames, latex, ownership, page, pdf
 from optcore_lab.report.analysis import Analysis, analyse
 from optcore_lab.report.charts import Charts
 from optcore_lab.report.summary import summary
@@ -15,7 +15,6 @@ from optcore_lab.results import FILE_NAME, read_results
 
 JOINT_FOLDER = "joint-report"
 _OPTIONAL = ("best.toml", "trials.csv", *latex.NAMES, *pdf.NAMES)
-_CSV_HEADS = (b"problem,method,", b"number,changes,state,")  # a CSV file has no room to be signed
 
 _Path = str | os.PathLike[str]
 
@@ -25,12 +24,11 @@ def write_all(directories: Sequence[_Path], out: _Path | None, choice: Choice) -
     target = _target(folders, out)
     analysis = analyse(dict(zip(_names(folders), map(read_results, folders), strict=True)), choice)
     files = _files(analysis)
-    if not (target / FILE_NAME).is_file():
-        _spare_the_users(target / name for name in files)
+    ownership.spare_the_users(target, files, " The runs are kept.")
     for name, content in files.items():
         _replace(target / name, content)
     for name in _OPTIONAL:  # left by an earlier study, they would pass for this one's
-        if name not in files and _is_ours(target / name):
+        if name not in files and ownership.is_ours(target / name):
             _replace(target / name, None)
     return summary(analysis, target, files)
 
@@ -75,24 +73,6 @@ def _files(analysis: Analysis) -> dict[str, bytes]:
         texts["best.toml"] = best.of_study(findings, scores.best_config)
     files = {name: content.encode(errors="replace") for name, content in texts.items()}
     return files | (pdf.figures(findings, charts) if charts else {})
-
-
-def _spare_the_users(paths: Iterable[Path]) -> None:
-    """Outside a study's folder, a table.tex may well be the user's own work."""
-    for path in paths:
-        if os.path.isfile(path) and not _is_ours(path):
-            raise ConfigError(
-                f"{path} was not written by optcore, and would be replaced. "
-                "Move it away, or choose another --out."
-            )
-
-
-def _is_ours(path: Path) -> bool:
-    try:
-        content = path.read_bytes()
-    except OSError:
-        return False
-    return text.SIGNATURE.encode() in content or content.startswith(_CSV_HEADS)
 
 
 def _replace(path: Path, content: bytes | None) -> None:

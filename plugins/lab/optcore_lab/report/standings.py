@@ -10,9 +10,7 @@ import numpy as np
 from optcore_lab.report import text
 from optcore_lab.report.effects import Effect
 from optcore_lab.report.scores import Scores
-from optcore_lab.results import NOT_APPLICABLE
-
-COUNT_PREFIX = "count."
+from optcore_lab.results import COUNT_PREFIX, NOT_APPLICABLE
 
 
 class Standing(NamedTuple):

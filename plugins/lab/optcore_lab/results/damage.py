@@ -7,14 +7,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from optcore_lab.results import schema
+from optcore_lab.results import history, schema
+from optcore_lab.results.records import BLOB_COLUMNS
 
 # What sqlite3 raises on a damaged file. A message that quotes bad bytes may itself not decode.
 ERRORS = (sqlite3.DatabaseError, UnicodeDecodeError)
 _LEAST_ROW_BYTES = 16
-_TABLES = ("study", "methods", "problems", "environments", "configs", "runs", "plan")
+_TABLES = ("study", "methods", "problems", "environments", "configs", "blobs", "runs", "plan")
 _WHOLE = ("nit", "nfev", "njev", "nhev", "nprec", "backtracks", "restarts", "converged")
-_REAL = ("seconds", "objective_seconds", "f0", "f", "gmax", "f_min")
+_REAL = ("seconds", "objective_seconds", "f0", "f", "gmax", "f_min", "g0")
 _SOUND_RUN = " AND ".join(
     [
         *(f"typeof({name}) = 'text'" for name in ("key", "status", "reason")),
@@ -27,11 +28,16 @@ _SOUND_RUN = " AND ".join(
         " AND length(trace_nhev) * 3 IN (0, length(trace)))",
         "(counts IS NULL OR counts = '{}' OR is_counts(CAST(counts AS BLOB)))",
         "(evidence IS NULL OR evidence IN (SELECT id FROM configs))",
+        "(measures IS NULL OR is_measures(CAST(measures AS BLOB)))",
+        "(history IS NULL OR typeof(history) = 'blob'"
+        f" AND length(history) % {history.ROW.itemsize} = 0)",
+        *(f"({name} IS NULL OR {name} IN (SELECT digest FROM blobs))" for name in BLOB_COLUMNS),
     ]
 )
 _SOUND = {
     "environments": "is_table(CAST(info AS BLOB))",
     "configs": "is_table(CAST(config AS BLOB))",
+    "blobs": "is_intact(CAST(digest AS BLOB), CAST(content AS BLOB))",
     "runs": _SOUND_RUN,
 }
 
@@ -64,20 +70,27 @@ def salvage(path: Path, saved: sqlite3.Connection) -> int:
         schema.create(saved, version)
         most = path.stat().st_size // _LEAST_ROW_BYTES
         with saved:
-            for table in _TABLES:
+            made = {name for (name,) in saved.execute("SELECT name FROM sqlite_master")}
+            for table in filter(made.__contains__, _TABLES):
                 width = len(saved.execute(f"SELECT * FROM {table}").description)
                 insert = f"INSERT OR IGNORE INTO {table} VALUES ({', '.join('?' * width)})"
                 for row in _rows(source, table, most):
                     with contextlib.suppress(sqlite3.IntegrityError, sqlite3.ProgrammingError):
                         saved.execute(insert, row)
     if version < schema.FORMAT_VERSION:
-        schema.migrate(saved)
+        schema.migrate(saved, version)
     _add_functions(saved)
     with saved:
         for table, sound in _SOUND.items():
             saved.execute(f"DELETE FROM {table} WHERE ({sound}) IS NOT 1")
     count: int = saved.execute("SELECT count(*) FROM runs").fetchone()[0]
     return count
+
+
+def is_intact(digest: str | bytes, content: object) -> bool:
+    """Whether a blob is what was stored under that digest."""
+    expected = digest if isinstance(digest, str) else as_text(digest or b"")
+    return isinstance(content, bytes) and schema.digest(content) == expected
 
 
 def as_text(data: bytes) -> str:
@@ -101,7 +114,9 @@ def _rows(source: sqlite3.Connection, table: str, most: int) -> Iterator[tuple[A
 
 def _add_functions(database: sqlite3.Connection) -> None:
     database.create_function("is_table", 1, lambda data: _table(data) is not None)
-    database.create_function("is_counts", 1, _is_counts)
+    database.create_function("is_counts", 1, lambda data: _holds_only(int, data))
+    database.create_function("is_measures", 1, lambda data: _holds_only(float, data))
+    database.create_function("is_intact", 2, is_intact)
 
 
 def _table(data: bytes) -> dict[str, Any] | None:
@@ -112,6 +127,6 @@ def _table(data: bytes) -> dict[str, Any] | None:
     return table if isinstance(table, dict) else None
 
 
-def _is_counts(data: bytes) -> bool:
+def _holds_only(kind: type, data: bytes) -> bool:
     table = _table(data)
-    return table is not None and all(type(count) is int for count in table.values())
+    return table is not None and all(type(value) is kind for value in table.values())

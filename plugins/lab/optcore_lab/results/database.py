@@ -41,6 +41,20 @@ def connect(directory: Path) -> Iterator[sqlite3.Connection]:
             ) from None
 
 
+def read_blob(directory: Path, digest: str) -> bytes:
+    """A point or a picture. Its digest vouches for it, which spares a check of the whole file."""
+    path, query = directory / schema.FILE_NAME, "SELECT content FROM blobs WHERE digest = ?"
+    if path.is_file():
+        with contextlib.suppress(*damage.ERRORS), contextlib.closing(open_file(path)) as database:
+            for (content,) in database.execute(query, (digest,)).fetchall():
+                if damage.is_intact(digest, content):
+                    return bytes(content)
+    with connect(directory) as database:
+        for (content,) in database.execute(query, (digest,)).fetchall():
+            return bytes(content)
+    raise ConfigError(f"{path} no longer holds this run. Run the study again, and read it anew.")
+
+
 def open_file(path: Path, wait_seconds: float = _WAIT_SECONDS) -> sqlite3.Connection:
     # A plain path, since SQLite refuses the URI of a UNC path.
     database = sqlite3.connect(path.absolute(), timeout=wait_seconds)
@@ -88,8 +102,8 @@ def _current(file: Path, shown: Path, stack: contextlib.ExitStack) -> sqlite3.Co
     if not database.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
         database = stack.enter_context(contextlib.closing(sqlite3.connect(":memory:")))
         schema.create(database)  # the study was killed as it began
-    if schema.version_of(database, shown) < schema.FORMAT_VERSION:
-        schema.view_as_current(database)
+    if (version := schema.version_of(database, shown)) < schema.FORMAT_VERSION:
+        schema.view_as_current(database, version)
     return database
 
 

@@ -1,14 +1,18 @@
-"""What is stored of a run, a method and an ablation."""
+"""What is stored of a run, a problem, a method and an ablation."""
 
 from typing import Any
 
 import attrs
 
+from optcore import Vector
+
 COUNTS = ("nit", "nfev", "njev", "nhev", "nprec", "backtracks", "restarts", "converged")
 OUTCOME_COLUMNS = (
     "solved", "status", "reason", "nit", "nfev", "njev", "backtracks", "restarts",
-    "seconds", "objective_seconds", "f0", "f", "gmax", "f_min", "nhev", "nprec", "converged",
+    "seconds", "objective_seconds", "f0", "f", "gmax", "f_min", "nhev", "nprec", "converged", "g0",
 )  # fmt: skip
+BLOB_COLUMNS = ("x", "picture", "start_picture")
+COUNT_PREFIX, MEASURE_PREFIX, PARAMETER_PREFIX = "count.", "measure.", "parameter."
 NOT_APPLICABLE = "not-applicable"
 # By a study's `jac`. A Hessian product costs a gradient, as one by differences would.
 COST_WEIGHTS = {"separate": {"nfev": 1, "njev": 3, "nhev": 3}, "joint": {"nfev": 1, "nhev": 1}}
@@ -23,6 +27,7 @@ class Outcome:
     """How one run ended; `Results.to_pandas` explains the fields.
 
     `evidence` is what only a worker can see of the problem, such as the files that it read.
+    `history` is from `History.packed`. The pictures are PNG files, of `x` and of the start.
     """
 
     status: str
@@ -42,6 +47,12 @@ class Outcome:
     f: float | None = None
     gmax: float | None = None
     f_min: float | None = None
+    g0: float | None = None
+    measures: dict[str, float] | None = None
+    x: Vector | None = attrs.field(default=None, eq=False)
+    picture: bytes = b""
+    start_picture: bytes = b""
+    history: bytes = b""
     trace: bytes = b""
     trace_nhev: bytes = b""
     environment: str = "{}"  # JSON
@@ -50,6 +61,21 @@ class Outcome:
     @property
     def solved(self) -> bool:
         return self.status == "solved"
+
+
+@attrs.frozen
+class ProblemInfo:
+    """A problem of the study, under its unique label.
+
+    `function` is what it is a size, a start or a member of. `parameters` tell it from the other
+    members of its family.
+    """
+
+    label: str
+    name: str
+    n: int
+    function: str = attrs.Factory(lambda problem: problem.name, takes_self=True)
+    parameters: dict[str, Any] = attrs.Factory(dict)
 
 
 @attrs.frozen

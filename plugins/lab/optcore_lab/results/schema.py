@@ -2,15 +2,17 @@
 
 `runs` keeps every run ever finished in the folder under a key of its content, so that a later
 study can reuse it. `plan`, `methods`, `problems` and `study` describe the current study alone.
+`blobs` holds the runs' points and pictures, each once, under its digest.
 """
 
+import hashlib
 import sqlite3
 from pathlib import Path
 
 from optcore import ConfigError
 
 FILE_NAME = "results.sqlite"
-FORMAT_VERSION = 2  # PRAGMA user_version
+FORMAT_VERSION = 3  # PRAGMA user_version
 APPLICATION_ID = 0x4F505443  # "OPTC"
 
 _VERSION_1 = """
@@ -38,7 +40,7 @@ CREATE TABLE runs (
     trace BLOB /* little-endian float64 rows of (nfev, njev, lowest f) */
 );
 """
-# Each table's new columns: the declaration, and the value in a row of version 1.
+# Each table's new columns: the declaration, and the value in an older row.
 _VERSION_2 = {
     "methods": {"warnings": ("TEXT /* JSON */", "'[]'"), "own_stops": ("INTEGER", "0")},
     "problems": {"function": ("TEXT", "name")},
@@ -50,6 +52,34 @@ _VERSION_2 = {
         "trace_nhev": ("BLOB /* nhev in each row of the trace */", "NULL"),
         "evidence": ("INTEGER REFERENCES configs", "NULL"),
     },
+}
+_VERSION_3 = {
+    "problems": {"parameters": ("TEXT /* JSON */", "'{}'")},
+    "plan": {"tolerance": ("INTEGER", "0")},
+    "runs": {
+        "g0": ("REAL", "NULL"),
+        "measures": ("TEXT /* JSON */", "NULL"),
+        "history": ("BLOB /* rows of history.ROW */", "NULL"),
+        "x": ("TEXT /* the digest of a .npy file */", "NULL"),
+        "picture": ("TEXT /* the digest of a PNG file */", "NULL"),
+        "start_picture": ("TEXT", "NULL"),
+    },
+}
+_NEW_COLUMNS = {2: _VERSION_2, 3: _VERSION_3}
+_BLOBS = "blobs (digest TEXT PRIMARY KEY, content BLOB NOT NULL)"
+# SQLite cannot alter a primary key, so the plan is made anew.
+_NEW_TABLES = {
+    3: f"""
+CREATE TABLE {_BLOBS};
+ALTER TABLE plan RENAME TO old_plan;
+CREATE TABLE plan (
+    problem INTEGER, repeat INTEGER, tolerance INTEGER /* a position in the list of gtol */,
+    method INTEGER, key TEXT NOT NULL,
+    PRIMARY KEY (problem, repeat, tolerance, method)
+) WITHOUT ROWID;
+INSERT INTO plan SELECT problem, repeat, tolerance, method, key FROM old_plan;
+DROP TABLE old_plan;
+"""
 }
 
 
@@ -70,28 +100,40 @@ def create(database: sqlite3.Connection, version: int = FORMAT_VERSION) -> None:
     """Make the tables in an empty database."""
     database.executescript(
         f"BEGIN; {_VERSION_1} PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = 1;"
-        f"{_migration() if version == 2 else ''} COMMIT;"
+        f"{_migration(1, version)} COMMIT;"
     )
 
 
-def migrate(database: sqlite3.Connection) -> None:
-    """Bring a database of version 1 up to date, wholly or not at all."""
-    database.executescript(f"BEGIN; {_migration()} COMMIT;")
+def migrate(database: sqlite3.Connection, version: int) -> None:
+    """Bring a database of an earlier `version` up to date, wholly or not at all."""
+    database.executescript(f"BEGIN; {_migration(version, FORMAT_VERSION)} COMMIT;")
 
 
-def view_as_current(database: sqlite3.Connection) -> None:
-    """Let this connection read a database of version 1 as the current one, without writing."""
+def view_as_current(database: sqlite3.Connection, version: int) -> None:
+    """Let this connection read an earlier `version` as the current one, without writing."""
     database.execute("PRAGMA temp_store = MEMORY")
-    for table, columns in _VERSION_2.items():
-        added = ", ".join(f"{value} AS {name}" for name, (_, value) in columns.items())
-        database.execute(f"CREATE TEMP VIEW {table} AS SELECT *, {added} FROM main.{table}")
+    added: dict[str, list[str]] = {}
+    for later in range(version + 1, FORMAT_VERSION + 1):
+        for table, columns in _NEW_COLUMNS[later].items():
+            added.setdefault(table, []).extend(f"{v} AS {name}" for name, (_, v) in columns.items())
+    for table, values in added.items():
+        query = f"SELECT *, {', '.join(values)} FROM main.{table}"
+        database.execute(f"CREATE TEMP VIEW {table} AS {query}")
+    database.execute(f"CREATE TEMP TABLE {_BLOBS}")
 
 
-def _migration() -> str:
-    statements = []
-    for table, columns in _VERSION_2.items():
-        for name, (declaration, _) in columns.items():
-            statements.append(f"ALTER TABLE {table} ADD COLUMN {name} {declaration}")
-        values = ", ".join(f"{name} = {value}" for name, (_, value) in columns.items())
-        statements.append(f"UPDATE {table} SET {values}")
-    return "".join(f"{statement};" for statement in [*statements, "PRAGMA user_version = 2"])
+def digest(content: bytes) -> str:
+    """What a blob is stored under, which also shows whether it is intact."""
+    return hashlib.sha256(content).hexdigest()[:32]
+
+
+def _migration(old: int, new: int) -> str:
+    script = ""
+    for version in range(old + 1, new + 1):
+        for table, columns in _NEW_COLUMNS[version].items():
+            for name, (declaration, _) in columns.items():
+                script += f"ALTER TABLE {table} ADD COLUMN {name} {declaration};"
+            values = ", ".join(f"{name} = {value}" for name, (_, value) in columns.items())
+            script += f"UPDATE {table} SET {values};"
+        script += f"{_NEW_TABLES.get(version, '')} PRAGMA user_version = {version};"
+    return script

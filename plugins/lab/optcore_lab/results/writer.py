@@ -6,6 +6,7 @@ network file system does not give. A commit then waits for the disk, so quick ru
 
 import contextlib
 import hashlib
+import io
 import itertools
 import json
 import shutil
@@ -18,15 +19,22 @@ from time import monotonic
 from typing import Any, NamedTuple, Self
 
 import filelock
+import numpy as np
 
-from optcore import ConfigError
+from optcore import ConfigError, Vector
 from optcore_lab.results import damage, schema
 from optcore_lab.results.database import DamageWarning, beyond_saving, open_file
-from optcore_lab.results.records import OUTCOME_COLUMNS, MethodInfo, Outcome
+from optcore_lab.results.records import (
+    BLOB_COLUMNS,
+    OUTCOME_COLUMNS,
+    MethodInfo,
+    Outcome,
+    ProblemInfo,
+)
 
 _COLUMNS = (
     "key", "problem", "n", "repeat", "config", "limits", "environment", "evidence",
-    "counts", "trace", "trace_nhev", *OUTCOME_COLUMNS,
+    "counts", "trace", "trace_nhev", "history", "measures", *BLOB_COLUMNS, *OUTCOME_COLUMNS,
 )  # fmt: skip
 _INSERT = (
     f"INSERT OR REPLACE INTO runs ({', '.join(_COLUMNS)}) VALUES ({', '.join('?' * len(_COLUMNS))})"
@@ -85,22 +93,20 @@ class Writer:
         self,
         study: Mapping[str, Any],
         methods: Sequence[MethodInfo],
-        problems: Sequence[tuple[str, str, int]],
-        plan: Iterable[tuple[int, int, int, str]],
-        functions: Sequence[str] | None = None,
+        problems: Sequence[ProblemInfo],
+        plan: Iterable[tuple[int, int, int, str, int]],
     ) -> None:
         """Make this the current study.
 
         `study` has title, description, limits, ablation (a dict or None), printed (a list) and
-        perhaps tuning. A problem is (label, name, n), whose function is by default its name.
-        A run is (problem's index, repeat, method's index, key).
+        perhaps tuning. The gtol in its limits is a number or a list.
+        A run is (problem's index, repeat, method's index, key, gtol's index).
         """
-        functions = functions or [name for _, name, _ in problems]
         tables: dict[str, list[Sequence[object]]] = {
             "study": [(key, json.dumps(value)) for key, value in study.items()],
             "methods": [(i, *_method_row(method)) for i, method in enumerate(methods)],
-            "problems": [(i, *problem, functions[i]) for i, problem in enumerate(problems)],
-            "plan": list(plan),
+            "problems": [(i, *_problem_row(problem)) for i, problem in enumerate(problems)],
+            "plan": [(p, repeat, tolerance, m, key) for p, repeat, m, key, tolerance in plan],
         }
         self.commit()
         with self._explained(), self._transaction(wait=True) as database:
@@ -148,7 +154,7 @@ class Writer:
             return stored_runs(self._database)
 
     def outcome(self, key: str) -> Outcome:
-        """The run with that full key, without its trace."""
+        """The run with that full key, without its traces, measures, point and pictures."""
         self.commit()
         columns = [name for name in OUTCOME_COLUMNS if name != "solved"]
         with self._explained():
@@ -166,6 +172,14 @@ class Writer:
                 ids[table, text] = found.fetchone()[0]
             return ids[table, text]
 
+        def keep(content: bytes) -> str | None:
+            if not content:
+                return None
+            digest = schema.digest(content)
+            database.execute("INSERT OR IGNORE INTO blobs VALUES (?, ?)", (digest, content))
+            return digest
+
+        measures = {name: float(value) for name, value in (outcome.measures or {}).items()}
         row = (
             run.key,
             *run.start,
@@ -176,12 +190,16 @@ class Writer:
             None if outcome.counts is None else json.dumps(outcome.counts),
             outcome.trace,
             outcome.trace_nhev,
+            outcome.history,
+            json.dumps(measures) if measures else None,
+            *map(keep, (_as_npy(outcome.x), outcome.picture, outcome.start_picture)),
             *(getattr(outcome, column) for column in OUTCOME_COLUMNS),
         )
         database.execute(_INSERT, row)
         if run.key != run.planned_key:
             database.executemany(
-                "UPDATE plan SET key = ? WHERE problem = ? AND repeat = ? AND method = ?",
+                "UPDATE plan SET key = ? "
+                "WHERE problem = ? AND repeat = ? AND tolerance = ? AND method = ?",
                 [(run.key, *place) for place in self._places.get(run.planned_key, ())],
             )
 
@@ -211,7 +229,7 @@ class Writer:
             version = schema.version_of(database, self._path)
             database.execute("PRAGMA journal_mode = DELETE")  # version 1 used the write-ahead log
             if version < schema.FORMAT_VERSION:
-                schema.migrate(database)
+                schema.migrate(database, version)
             cause = damage.find(database)
         except damage.ERRORS as error:
             if not damage.is_damage(error):
@@ -252,6 +270,18 @@ def stored_runs(database: sqlite3.Connection) -> dict[str, list[StoredRun]]:
         run = StoredRun(key, status, texts.get(evidence, ""))
         runs.setdefault(key.partition("-")[0], []).append(run)
     return runs
+
+
+def _as_npy(x: Vector | None) -> bytes:
+    buffer = io.BytesIO()
+    if x is not None:
+        np.save(buffer, x, allow_pickle=False)
+    return buffer.getvalue()
+
+
+def _problem_row(problem: ProblemInfo) -> tuple[object, ...]:
+    parameters = json.dumps(problem.parameters, default=repr)
+    return problem.label, problem.name, problem.n, problem.function, parameters
 
 
 def _method_row(method: MethodInfo) -> tuple[object, ...]:

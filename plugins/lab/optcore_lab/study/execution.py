@@ -10,7 +10,7 @@ from typing import Self
 import attrs
 
 import optcore
-from optcore_lab.results import FILE_NAME, Outcome
+from optcore_lab.results import FILE_NAME, Outcome, ProblemInfo
 from optcore_lab.results.database import connect
 from optcore_lab.results.writer import StoredRun, Writer, stored_runs
 from optcore_lab.study.planning.plan import Plan
@@ -68,9 +68,8 @@ class Execution:
                 "tuning": plan.tuning,
             },
             [method.info for method in plan.methods],
-            [(problem.label, problem.name, problem.n) for problem in plan.problems],
-            [(p, repeat, m, key) for (p, repeat, m), key in places],
-            [problem.function for problem in plan.problems],
+            [ProblemInfo(p.label, p.name, p.n, p.function) for p in plan.problems],
+            [(p, repeat, m, key, 0) for (p, repeat, m), key in places],
         )
         with shown(total, total - len(pending)) if progress else contextlib.nullcontext() as step:
             self._do(pending, step)

@@ -7,7 +7,7 @@ import pytest
 
 from optcore_lab.report import analysis, pdf
 from optcore_lab.report.view import Choice
-from optcore_lab.results import MethodInfo, Outcome, read_results
+from optcore_lab.results import MethodInfo, Outcome, ProblemInfo, read_results
 from optcore_lab.results.writer import Writer
 
 
@@ -52,10 +52,12 @@ def make_study(tmp_path_factory):
         limits = {"gtol": 1e-6, "jac": jac, "repeats": repeats} | rules
         study = {"title": "Test", "description": "", "ablation": None, "printed": []} | study
         places = itertools.product(range(len(names)), range(repeats), range(len(methods)))
-        plan = [(p, r, m, f"{p} {r} {m}") for p, r, m in places]
+        plan = [(p, r, m, f"{p} {r} {m}", 0) for p, r, m in places]
         with Writer(directory) as writer:
-            writer.begin(study | {"limits": limits}, methods, names, plan)
-            for p, r, m, key in plan:
+            writer.begin(
+                study | {"limits": limits}, methods, [ProblemInfo(*p) for p in names], plan
+            )
+            for p, r, m, key, _ in plan:
                 if (cell := cells[m][p][r]) is not None:
                     writer.add(key, (*names[p][1:], r), "{}", "{}", run(cell))
         return directory

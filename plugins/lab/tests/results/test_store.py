@@ -11,7 +11,14 @@ from pathlib import Path
 import pytest
 
 import optcore
-from optcore_lab.results import DamageWarning, MethodInfo, Outcome, database, read_results
+from optcore_lab.results import (
+    DamageWarning,
+    MethodInfo,
+    Outcome,
+    ProblemInfo,
+    database,
+    read_results,
+)
 from optcore_lab.results.writer import Writer
 
 RUNS, PAGE = 40, 4096
@@ -20,8 +27,9 @@ ABOUT = {"title": "T", "description": "", "ablation": None, "printed": []}
 
 def begin(writer):
     limits = {"gtol": 1e-6, "jac": "separate", "repeats": RUNS}
-    plan = [(0, repeat, 0, f"key{repeat}") for repeat in range(RUNS)]
-    writer.begin(ABOUT | {"limits": limits}, [MethodInfo("m", False, {})], [("p", "p", 2)], plan)
+    plan = [(0, repeat, 0, f"key{repeat}", 0) for repeat in range(RUNS)]
+    problems = [ProblemInfo("p", "p", 2)]
+    writer.begin(ABOUT | {"limits": limits}, [MethodInfo("m", False, {})], problems, plan)
 
 
 def add(writer, repeat):

@@ -10,6 +10,7 @@ import numpy as np
 
 import optcore
 from optcore import Vector
+from optcore_lab.results.history import History
 from optcore_lab.study.evaluation import (
     as_gradient,
     as_value,
@@ -75,6 +76,7 @@ class Meter:
         self._maxiter = limits.maxiter or math.inf
         self._compile_product = compile_product
         self._records = array.array("d")
+        self.history, self._gnorm = History(), math.nan
         self._last: tuple[Vector, float, Vector] | None = None
         self._passing: Vector | None = None
         self._finished: Vector | None = None
@@ -125,6 +127,14 @@ class Meter:
         # A halt waits for the next evaluation, so that a solver may still return by itself.
         self.nit += 1
         self._finished = self._passing
+        self.note_iterate(self._gnorm)
+
+    def note_iterate(self, gnorm: float) -> None:
+        seconds = perf_counter() - self.started - self.own_seconds
+        self.history.add(self.nit, self.nfev, self.njev, self.nhev, seconds, self.lowest_f, gnorm)
+
+    def note_state(self, state: optcore.State) -> None:
+        self.note_iterate(math.sqrt(state.gg) if self._limits.norm == 2 else state.gmax)
 
     def trace(self) -> tuple[bytes, bytes]:
         """The records of f, thinned so as to keep the first to gain each half digit.
@@ -175,6 +185,9 @@ class Meter:
             if self._for_peer:
                 size = norm_of(free_gradient(g, x, self._box), self._limits.norm)
                 self._passing = np.array(x) if size <= self._limits.gtol else None
+                self._gnorm = size
+                if self.njev == 1:
+                    self.note_iterate(size)
         self.objective_seconds += spent
         self.own_seconds += perf_counter() - entered - spent
         return f, g

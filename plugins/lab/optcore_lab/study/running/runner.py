@@ -76,6 +76,7 @@ def run(
     outcome.nhev, outcome.nprec = meter.nhev, meter.nprec
     outcome.objective_seconds = meter.objective_seconds
     outcome.trace, outcome.trace_nhev = meter.trace()
+    outcome.history = meter.history.packed()
     return outcome
 
 
@@ -134,6 +135,7 @@ class _Watch(optcore.Memory):
             self.meter.nit = state.k
             self.outcome.backtracks = (self.outcome.backtracks or 0) + self.rejected
             self.rejected = False
+        self.meter.note_state(state)
 
     def after_success(self, state: State, stop: optcore.Stop) -> optcore.Stop:
         if self.success is None or state.f < self.success[0]:
