@@ -1,14 +1,16 @@
-"""Limited-memory BFGS: its parameters. The folder `curvature` does the work."""
+"""Limited-memory BFGS: its parameters. `pairs` does the work."""
 
+import functools
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
 
-from optcore import Context, Direction, Needs, parameter
+from optcore import Context, Direction, Needs, State, Vector, parameter
 from optcore_classic.directions.pairs import Pairs
-from optcore_classic.wrappers.probed_hessian.adaptive import Adaptive
-from optcore_classic.wrappers.probed_hessian.schedule import Schedule
+from optcore_classic.wrappers.plateau_retry import PlateauRetry
+from optcore_classic.wrappers.probed_hessian import ProbedHessian
 
 
 @attrs.frozen
@@ -33,11 +35,8 @@ class LimitedMemoryBFGS(Direction):
     - `conjugate`: with primes for the last pair, s - (s.y' / s'.y') s' and y - (s'.y / s'.y') y'
       are stored, if s.y' and s'.y nearly agree (after Vlček and Lukšan, 2013). On a quadratic,
       unit steps then do what exact searches would.
-    - `hessian`: after 200 gradients and ten times its cost, or after a failed step, H0 is the
-      inverse of a dense, banded or sparse Hessian, from `hessp` or differences of gradients
-      (Curtis, Powell and Reid, 1974). One that needs more than `hessian_mb` is not built.
-    - `retry`: up to n = 200, a run that converges on a plateau starts once more from x0, with
-      H0 = diag(x0^2) and a short first step. The lower result stands.
+    - `hessian` and `retry` are shorthand for the wrappers `probed-hessian`, which takes
+      `hessian_mb`, and `plateau-retry` around that.
     """
 
     name = "lbfgs"
@@ -45,21 +44,32 @@ class LimitedMemoryBFGS(Direction):
     scaling: str = parameter("scalar", "the form of H0", choices=("scalar", "diagonal"))
     secant: str = parameter("standard", "whether f corrects y", choices=("standard", "cubic"))
     conjugate: bool = parameter(False, "make each pair conjugate to the one before")
-    hessian: bool = parameter(False, "use a probed Hessian as H0, once the pairs prove slow")
+    hessian: bool = parameter(False, "wrap it in probed-hessian")
     hessian_mb: float = parameter(
         256.0, "the most memory for that Hessian, in megabytes", gt=0, le=math.inf
     )
-    retry: bool = parameter(False, "start once more from x0, if the run ends on a plateau")
+    retry: bool = parameter(False, "wrap it in plateau-retry")
 
     @property
     def needs(self) -> Needs:
         return Needs(curvature=1.0)
 
-    def start(self, context: Context) -> Pairs:
+    def start(self, context: Context) -> Callable[[State], Vector]:
+        if self.hessian or self.retry:
+            return _spelt_out(self).start(context)
         n = context.n
         m = min(max(40_000 // n, 4), 30) if isinstance(self.memory, str) else self.memory
         arrays = np.zeros((m, n)), np.zeros((m, n)), np.zeros((m, m)), np.zeros(m)
-        if not (self.hessian or self.retry):
-            return Pairs(self, *arrays, context.preconditioned)
-        schedule = Schedule.start(n, 1e6 * self.hessian_mb) if self.hessian else None
-        return Adaptive(self, *arrays, context.preconditioned, context=context, schedule=schedule)
+        return Pairs(self, *arrays, context.preconditioned)
+
+    def spelt_out(self) -> Direction:
+        """The same direction, with wrappers in place of the flags that stand for them."""
+        return _spelt_out(self)
+
+
+@functools.lru_cache(maxsize=64)  # a short run would feel the checks of three new components
+def _spelt_out(flagged: LimitedMemoryBFGS) -> Direction:
+    direction: Direction = attrs.evolve(flagged, hessian=False, retry=False)
+    if flagged.hessian:
+        direction = ProbedHessian(direction, flagged.hessian_mb)
+    return PlateauRetry(direction) if flagged.retry else direction

@@ -1,30 +1,37 @@
 """The pairs of limited-memory BFGS, in compact form."""
 
-import functools
 import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
 import attrs
 import numpy as np
 
 from optcore import Kernels, Memory, State, Step, Vector
 
-if TYPE_CHECKING:
-    from optcore_classic.directions.lbfgs import LimitedMemoryBFGS
-
-Inverse = Callable[[Vector], Vector]
-
 _ASYMMETRY = 0.03  # two pairs this close to coming from one quadratic are made conjugate
 _LEAST_CURVATURE = 1e-6  # the share of s.y that a conjugated pair must keep
 _SETTLED = 100  # so many conjugated pairs in a row fix the diagonal
+_PAIRS = {"s", "y", "inverse", "diagonal", "sg", "size", "shape", "added", "conjugated"}
+
+
+class Settings(Protocol):
+    """The parameters of `lbfgs` that its pairs read."""
+
+    @property
+    def scaling(self) -> str: ...
+    @property
+    def secant(self) -> str: ...
+    @property
+    def conjugate(self) -> bool: ...
 
 
 @attrs.define(on_setattr=attrs.setters.NO_OP)
 class Pairs(Memory):
     """The pairs lie in a ring, and the small arrays share its order."""
 
-    direction: "LimitedMemoryBFGS"
+    version = 2
+
+    direction: Settings
     s: Vector
     y: Vector
     inverse: Vector  # of R
@@ -33,7 +40,6 @@ class Pairs(Memory):
     sg: Vector | None = None  # S g at the last call
     size: float = 1.0  # H0 = size * shape, or size * the preconditioner
     shape: Vector | None = None
-    solve: Inverse | None = None  # H0 itself, in place of those
     added: int = 0
     conjugated: int = 0  # how many of the latest pairs were
 
@@ -41,40 +47,21 @@ class Pairs(Memory):
         last = state.last
         fresh = last is not None and 0 < last.sy < math.inf
         if not (m := self.added + fresh):
-            return self.without_pairs(state)
+            g = state.precondition(state.g) if self.preconditioned else state.g
+            return state.kernels.direction(g)
         s, m = self.s, min(m, len(self.s))
         self.sg = sg = self._add(state, last, m) if fresh and last else s.dot(state.g)
-        h0: Vector | Inverse | None = self.shape
-        size = self.size
-        if h0 is None and (self.solve is not None or self.preconditioned):
-            h0, size = functools.partial(self._times_h0, state), 1.0
+        h0 = state.precondition if self.preconditioned else self.shape
         return state.kernels.pairs_direction(
-            s, self.y, self.inverse, self.diagonal, m, sg, state.g, h0, size
+            s, self.y, self.inverse, self.diagonal, m, sg, state.g, h0, self.size
         )
 
-    def without_pairs(self, state: State) -> Vector:
-        """-H0 g"""
-        if self.solve is None and self.shape is None and not self.preconditioned:
-            return state.kernels.direction(state.g)
-        return self._times_h0(state, -state.g)
-
-    def forget(self) -> None:
-        """Drop every pair, and all that H0 has learnt."""
-        self.inverse.fill(0.0)
-        self.sg = self.shape = self.solve = None
-        self.size, self.added, self.conjugated = 1.0, 0, 0
-
-    def _times_h0(self, state: State, v: Vector) -> Vector:
-        """H0 v, which may take the place of v."""
-        if self.shape is not None:
-            v *= self.shape
-        elif self.solve is not None:
-            return self.solve(v)
-        elif self.preconditioned:
-            v = state.precondition(v)
-        if self.size != 1.0:
-            v *= self.size
-        return v
+    def migrate(self, version: int, fields: dict[str, Any]) -> bool:
+        """Version 1 could hold a Hessian too, which `probed-hessian` measures again."""
+        for name in fields.keys() & _PAIRS:
+            setattr(self, name, fields[name])
+        self.shape = None if self.preconditioned else self.shape
+        return True
 
     def _add(self, state: State, last: Step, m: int) -> Vector:
         """Put the last step in place of the oldest pair, and return S g."""
@@ -110,14 +97,14 @@ class Pairs(Memory):
         if self.shape is not None and self.conjugated <= _SETTLED:
             kernels.update_diagonal(self.shape, s, y, sy, factor)
             self.size = 1.0
-        elif self.solve is None:
+        else:
             self._resize(state, y, sy, factor)
         self.added += 1
         return sg
 
     def _resize(self, state: State, y: Vector, sy: float, factor: float) -> None:
         """Make y.(H0 y) equal to s.y."""
-        if self.shape is None and self.preconditioned:
+        if self.preconditioned:
             self.size = sy / state.kernels.dot(state.precondition(y), y) / factor
             return
         self.size = _inverse_curvature(y, sy, self.shape, state.kernels) / factor

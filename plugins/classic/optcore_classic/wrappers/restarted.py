@@ -2,12 +2,13 @@
 
 import attrs
 
-from optcore import Context, Direction, Needs, State, Step, Vector, parameter
+from optcore import Context, Direction, State, Step, Vector, parameter
+from optcore_classic.wrappers.lending import Wrapper
 from optcore_classic.wrapping import Wrapping
 
 
 @attrs.frozen
-class Restarted(Direction):
+class Restarted(Wrapper):
     """The direction `inner`, started afresh when |g.g_old| >= powell g.g, or after `period` steps.
 
     The test is Powell's (1977): it fires once successive gradients are far from orthogonal. With a
@@ -28,14 +29,6 @@ class Restarted(Direction):
         ge=1,
         choices=("never", "n"),
     )
-
-    @property
-    def needs(self) -> Needs:
-        return self.inner.needs
-
-    @property
-    def descends(self) -> bool:
-        return self.inner.descends
 
     def start(self, context: Context) -> "_SinceRestart":
         return _SinceRestart(self.inner.start(context), self, context)

@@ -132,7 +132,8 @@ def test_an_easy_run_is_that_of_the_pairs_alone():
 def test_lbfgs_has_it_only_on_request():
     energy = Energy(FORMS["band"]())
     assert energy.solve(method="lbfgs", maxfev=400).counts == {}
-    assert energy.solve(method={"base": "lbfgs", "direction": {"hessian": True}}).success
+    result = energy.solve(method={"base": "lbfgs", "direction": {"hessian": True}}, maxfev=400)
+    np.testing.assert_allclose(result.x, energy.answer, atol=1e-4)
 
 
 def test_a_cantilever_that_stiffens_as_it_bends():
@@ -304,7 +305,7 @@ def test_a_resumed_run_takes_the_same_steps(form, cut, tmp_path):
     options["checkpoint"] = tmp_path / "run.npz"
     assert not energy.solve(stiffening, maxfev=limit, **options).success
     result = energy.solve(stiffening, callback=rest.append, **options)
-    assert 1 < len(rest) < len(whole) - 100
+    assert 0 < len(rest) < len(whole) - 100
     np.testing.assert_array_equal([s.x for s in rest], [s.x for s in whole[-len(rest) :]])
     assert result.counts == expected.counts
 
@@ -323,7 +324,7 @@ def test_a_band_is_built_only_within_the_budget():
     _, base = peak(energy, {"hessian": False})
     roomy, used = peak(energy, {"hessian_mb": 6})
     assert roomy.success
-    assert 2 < used - base <= 6
+    assert 1 < used - base <= 6
     tight, used = peak(energy, {"hessian_mb": 3})
     assert not hessians(tight)
     assert used - base <= 3

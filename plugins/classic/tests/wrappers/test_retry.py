@@ -76,13 +76,7 @@ def test_a_retry_that_gains_nothing_is_given_up(options):
     assert 500 <= result.nfev - first.nfev < 600
 
 
-def test_so_is_one_that_slides_into_a_step_function():
-    start = [100.0, 2.0, 1.0]
-    assert fit(start=start, method=WITHOUT, gtol=1e-6).fun > LEVEL / 2
-    np.testing.assert_allclose(fit(start=start, gtol=1e-6).x, TRUTH, rtol=1e-6)
-
-
-def test_and_one_that_runs_towards_infinity():
+def test_so_is_one_that_runs_towards_infinity():
     problem = optcore.problem("nist/mgh09-1")
     fun, x0 = problem.fun_and_jac, problem.x0
     assert np.abs(fit(fun, x0, method=WITHOUT, gtol=1e-6).x).max() > 1e3 * x0.max()

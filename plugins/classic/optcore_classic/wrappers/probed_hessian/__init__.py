@@ -1,13 +1,15 @@
-"""What `lbfgs` knows of the curvature: its pairs, and a Hessian to put under them.
+"""The wrapper that measures the Hessian, and lends the variables in which it is the identity.
 
 | module | job |
 |---|---|
-| `pairs` | the textbook method |
-| `adaptive` | the pairs, with all that follows |
+| `wrapper` | the direction and its memory |
 | `schedule` | when a Hessian pays, and in which form |
 | `probe` | products with the Hessian |
-| `dense` | a small Hessian as H0 |
+| `root` | a Hessian H as a change of variables R, with R R' = H^-1 |
+| `dense` | a small Hessian |
 | `pattern`, `band`, `sparse`, `search` | a large one, and how its entries are found |
-| `rescue` | a Newton step, where the search has failed |
-| `retry` | the second attempt, from a plateau |
 """
+
+from optcore_classic.wrappers.probed_hessian.wrapper import ProbedHessian
+
+__all__ = ["ProbedHessian"]

@@ -3,49 +3,95 @@
 import attrs
 import numpy as np
 
-from optcore import Memory, Vector
-from optcore_classic.wrappers.probed_hessian.pattern import ENTRY_BYTES, Indices, Pattern
+from optcore import Vector
+from optcore_classic.wrappers.probed_hessian.pattern import ENTRY_BYTES, Pattern, squares
+from optcore_classic.wrappers.probed_hessian.probe import Probe
+from optcore_classic.wrappers.probed_hessian.root import Root
 
 
-@attrs.define
-class BandInverse(Memory):
-    """Solves with (L L') / (scale scale'). Row j of `lower` is column j of L, from its diagonal."""
+@attrs.define(on_setattr=attrs.setters.NO_OP)
+class BandRoot(Root):
+    """R = L^-T diag(pivots), where L has a unit diagonal, so that its solves need no division.
+
+    Row j of `lower` is column j of L, from its diagonal down.
+    """
 
     lower: Vector
-    scale: Vector
+    pivots: Vector
 
-    def __call__(self, v: Vector) -> Vector:
-        from scipy.linalg.lapack import dpbtrs
+    def times(self, v: Vector) -> Vector:
+        return self._substitute(self.pivots * v, transposed=True)
 
-        solved: Vector = dpbtrs(self.lower.T, self.scale * v, lower=True, overwrite_b=True)[0]
-        solved *= self.scale
+    def gradient_in_z(self, g: Vector) -> Vector:
+        product = self._substitute(g.copy(), transposed=False)
+        product *= self.pivots
+        return product
+
+    def solve(self, v: Vector) -> Vector:
+        product = v.copy()
+        for k in range(1, self.lower.shape[1]):
+            product[:-k] += self.lower[:-k, k] * v[k:]
+        product /= self.pivots
+        return product
+
+    def _substitute(self, v: Vector, transposed: bool) -> Vector:
+        from scipy.linalg.blas import dtbsv
+
+        width = self.lower.shape[1] - 1
+        solved: Vector = dtbsv(
+            width, self.lower.T, v, lower=True, trans=transposed, diag=True, overwrite_x=True
+        )
         return solved
 
 
 @attrs.define
 class Band(Pattern):
-    """Every entry within `cost // 2` of the diagonal."""
+    """Every entry within `width` of the diagonal. Row k of the values is the k-th one below it."""
 
-    @classmethod
-    def of(cls, n: int, width: int) -> "Band":
-        """The band of n variables with this half bandwidth."""
-        rows = np.arange(n, dtype=np.int32)
-        columns: Indices = np.add.outer(rows, np.arange(-width, width + 1, dtype=np.int32))
-        inside = (columns >= 0) & (columns < n)
-        starts = np.concatenate([[0], inside.sum(axis=1).cumsum()]).astype(np.int32)
-        return cls(starts, columns[inside], rows % (2 * width + 1))
+    width: int
 
-    def factor(self, values: Vector, scale: Vector) -> BandInverse | None:
+    @property
+    def cost(self) -> int:
+        return 2 * self.width + 1
+
+    def measure(self, probe: Probe) -> Vector:
+        h, width, cost = probe.h, self.width, self.cost
+        n, colours = len(h), (slice(first, None, cost) for first in range(cost))
+        # The columns of one colour lie end to end in their product.
+        columns, padded = np.empty((cost, n)), np.zeros(n + 2 * cost)
+        for first, product in enumerate(probe.products(colours)):
+            padded[width : width + n] = product
+            ours = columns[:, first::cost]
+            ours[:] = padded[first : first + ours.size].reshape(-1, cost).T
+        columns *= h
+        values, weights = np.zeros((width + 1, n)), squares(h)
+        for k in range(width + 1):
+            seen = columns[width + k, : n - k] + columns[width - k, k:]
+            values[k, : n - k] = seen / (weights[: n - k] + weights[k:])
+        return values
+
+    def times(self, values: Vector, v: Vector) -> Vector:
+        product: Vector = values[0] * v
+        for k in range(1, len(values)):
+            product[k:] += values[k, :-k] * v[:-k]
+            product[:-k] += values[k, :-k] * v[k:]
+        return product
+
+    def factor(self, values: Vector, scale: Vector, shifts: Vector) -> BandRoot | None:
+        """Unscaled: the rounding of Cholesky's method does not depend on a diagonal scaling."""
         from scipy.linalg.lapack import dpbtrf
 
-        offsets = self.rows - self.columns
-        below = offsets >= 0
-        lower = np.zeros((len(scale), self.cost // 2 + 1))
-        lower[self.columns[below], offsets[below]] = values[below]
-        columns, failed = dpbtrf(lower.T, lower=True, overwrite_ab=True)
-        return None if failed else BandInverse(columns.T, scale)
+        matrix = np.array(values, order="F")
+        matrix[0] += shifts / scale / scale
+        factor, failed = dpbtrf(matrix, lower=True, overwrite_ab=True)
+        if failed:
+            return None
+        pivots = 1 / factor[0]
+        for row in factor:
+            row *= pivots
+        return BandRoot(factor.T, pivots)
 
 
 def band_bytes(n: int, width: int) -> int:
-    """The most that the pattern, its values and their factor hold at once."""
+    """The most that the values, their factor and the vectors in its variables hold at once."""
     return ENTRY_BYTES * n * (2 * width + 2)

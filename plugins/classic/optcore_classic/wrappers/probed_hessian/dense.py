@@ -3,39 +3,45 @@
 import attrs
 import numpy as np
 
-from optcore import Memory, Vector
+from optcore import Vector, estimate
 from optcore_classic.wrappers.probed_hessian.probe import Probe
+from optcore_classic.wrappers.probed_hessian.root import Root
 
 _LEAST_EIGENVALUE = 1e-12  # as a share of the largest, at a unit diagonal
 
 
-@attrs.define
-class DenseInverse(Memory):
-    """Multiplies by root root'."""
+@attrs.define(on_setattr=attrs.setters.NO_OP)
+class DenseRoot(Root):
+    """R and its inverse, as matrices."""
 
-    root: Vector
+    matrix: Vector
+    inverse: Vector
 
-    def __call__(self, v: Vector) -> Vector:
-        product: Vector = self.root.dot(v.dot(self.root))
+    def times(self, v: Vector) -> Vector:
+        product: Vector = self.matrix.dot(v)
+        return product
+
+    def gradient_in_z(self, g: Vector) -> Vector:
+        product: Vector = g.dot(self.matrix)
+        return product
+
+    def solve(self, v: Vector) -> Vector:
+        product: Vector = self.inverse.dot(v)
         return product
 
 
 def dense_bytes(n: int) -> int:
-    """The most that `dense_inverse` holds at once, LAPACK's workspace included."""
+    """The most that `dense_root` holds at once, LAPACK's workspace included."""
     return 6 * 8 * n * n
 
 
-def dense_inverse(probe: Probe) -> DenseInverse | None:
-    """The inverse with each eigenvalue replaced by its size; None if it is zero or overflows."""
-    h = probe.h
-    matrix = np.zeros((len(h), len(h)))
-    for j in np.flatnonzero(h):
-        v = np.zeros(len(h))
-        v[j] = h[j]
-        matrix[j] = probe.times(v) * h[j]
-    # Each entry is seen from its row and its column, and the longer step has the less noise.
-    squares = np.where(h == 0, 1.0, h * h)
-    matrix = (matrix + matrix.T) / np.add.outer(squares, squares)
+def dense_root(probe: Probe) -> DenseRoot | None:
+    """The root with each eigenvalue replaced by its size; None if it is zero or overflows."""
+    h, origin = probe.h, np.zeros(probe.context.n)
+    # The products are the changes in the gradient, as a function of the move.
+    matrix = estimate.hessian(
+        None, origin, h, np.zeros_like, central=False, map=lambda _, moves: probe.each(moves)
+    )
     scale = inverse_roots(matrix.diagonal())
     matrix *= np.outer(scale, scale)
     if not np.isfinite(matrix).all() or not matrix.any():
@@ -44,8 +50,8 @@ def dense_inverse(probe: Probe) -> DenseInverse | None:
     matrix[held, held] = 1.0
     values, vectors = np.linalg.eigh(matrix)
     values = np.abs(values)
-    values = np.maximum(values, _LEAST_EIGENVALUE * values.max())
-    return DenseInverse(scale[:, None] * vectors / np.sqrt(values))
+    roots = np.sqrt(np.maximum(values, _LEAST_EIGENVALUE * values.max()))
+    return DenseRoot(scale[:, None] * vectors / roots, roots[:, None] * vectors.T / scale)
 
 
 def inverse_roots(diagonal: Vector) -> Vector:

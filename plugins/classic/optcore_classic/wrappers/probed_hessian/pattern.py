@@ -1,15 +1,13 @@
 """A Hessian with few entries, measured with one product for each colour of its columns."""
 
-from typing import Any
-
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
 from optcore import Memory, Vector
-from optcore_classic.directions.pairs import Inverse
 from optcore_classic.wrappers.probed_hessian.dense import inverse_roots
 from optcore_classic.wrappers.probed_hessian.probe import Probe
+from optcore_classic.wrappers.probed_hessian.root import Root
 
 Indices = NDArray[np.int32]
 
@@ -17,59 +15,46 @@ ENTRY_BYTES = 64  # of an entry, with its copies on the way to a factor
 _MOST_SHIFT = 0.15  # a Hessian that needs more is too far from convex to be worth its solves
 
 
-@attrs.define
+@attrs.define(kw_only=True)
 class Pattern(Memory):
-    """The places of a symmetric matrix's entries, in compressed rows.
+    """The places of a symmetric matrix's entries. A subclass lays out their `values`.
 
     Columns of one colour share no row (Curtis, Powell and Reid, 1974). A hub is a variable that
     meets most others. Only its diagonal entry is kept, which leaves an error of low rank for the
-    pairs to mend.
+    inner direction to mend.
     """
 
-    starts: Indices
-    columns: Indices
-    colours: Indices
     hubs: Indices | None = None
-    work: int = 0  # the time of factoring, in iterations of the pairs
-    solve_work: float = 0.0  # and of a solve
+    work: int = 0  # the time of factoring, in iterations of L-BFGS
+    solve_work: float = 0.0  # and of a step's solves
     shift: float = 0.0  # the last that was needed
 
     @property
     def cost(self) -> int:
         """The products that it takes to measure."""
-        return int(self.colours.max()) + 1
-
-    @property
-    def rows(self) -> Indices:
-        """The row of each entry."""
-        return np.repeat(np.arange(len(self.colours), dtype=np.int32), np.diff(self.starts))
-
-    def matrix(self, values: Vector) -> Any:
-        """The sparse matrix with these entries."""
-        from scipy.sparse import csr_array
-
-        return csr_array((values, self.columns, self.starts), shape=(len(self.colours),) * 2)
+        raise NotImplementedError
 
     def measure(self, probe: Probe) -> Vector:
         """The entries of the Hessian."""
-        h, colours, rows, columns = probe.h, self.colours, self.rows, self.columns
-        products = np.empty((self.cost, len(h)))
-        for colour in range(len(products)):
-            products[colour] = probe.times(h * (colours == colour))
-        # Each entry is seen from its row and its column, and the longer step has the less noise.
-        values: Vector = products[colours[columns], rows] * h[columns]
-        values += products[colours[rows], columns] * h[rows]
-        squares = np.where(h == 0, 1.0, h * h)
-        values /= squares[rows] + squares[columns]
-        return values
+        raise NotImplementedError
 
-    def equilibrate(self, values: Vector) -> Vector:
+    def times(self, values: Vector, v: Vector) -> Vector:
+        """The matrix with these entries, times v."""
+        raise NotImplementedError
+
+    def factor(self, values: Vector, scale: Vector, shifts: Vector) -> Root | None:
+        """The root of the matrix plus diag(shifts / scale^2), if that is positive definite."""
+        raise NotImplementedError
+
+    def equilibrate(self, values: Vector, n: int) -> Vector:
         """The scaling under which the sizes in each row sum to about 1."""
-        sizes = self.matrix(np.abs(values))
-        scale = inverse_roots(sizes @ np.ones(len(self.colours)))
+        sizes = np.abs(values)
+        scale = inverse_roots(self.times(sizes, np.ones(n)))
         for _ in range(5):
-            sums = scale * (sizes @ scale)
-            scale /= np.sqrt(np.where(sums > 0, sums, 1.0))
+            sums = self.times(sizes, scale)
+            sums *= scale
+            sums[sums == 0] = 1.0
+            scale /= np.sqrt(sums, out=sums)
         return scale
 
     def miss(self, values: Vector, scale: Vector, probe: Probe) -> float:
@@ -79,30 +64,28 @@ class Pattern(Memory):
             scale = scale.copy()
             v[self.hubs] = scale[self.hubs] = 0.0
         product = probe.times(v)
-        error = np.linalg.norm(scale * (self.matrix(values) @ v - product))
+        error = np.linalg.norm(scale * (self.times(values, v) - product))
         return float(error / np.linalg.norm(scale * product))
 
-    def inverse(self, values: Vector, scale: Vector, probe: Probe) -> Inverse | None:
-        """Factor the scaled `values`, shifted if need be; None if they are far from convex.
+    def root(self, values: Vector, scale: Vector, probe: Probe) -> Root | None:
+        """Factor the `values`, shifted if need be; None if they are far from convex.
 
         The shifts tried rise tenfold, from a hundredth of the last one. The least that serves may
-        leave the matrix all but singular, so it is doubled. `values` is overwritten.
+        leave the matrix all but singular, so it is doubled.
         """
-        diagonal = self.rows == self.columns
-        values *= scale[self.rows]
-        values *= scale[self.columns]
-        values[diagonal] += probe.h == 0  # a bound hides the curvature of what it holds
+        held = (probe.h == 0) * 1.0  # a bound hides the curvature of what it holds
         least = min(max(probe.step.error, 1e-15), 1e-6)
         self.shift = self.shift / 100 if self.shift / 100 >= least else 0.0
-        while (found := self.factor(values + self.shift * diagonal, scale)) is None:
+        while (found := self.factor(values, scale, held + self.shift)) is None:
             self.shift = max(10 * self.shift, least)
             if self.shift > _MOST_SHIFT:
                 return None
         if not self.shift:
             return found
         del found  # the budget has room for one factor
-        return self.factor(values + 2 * self.shift * diagonal, scale)
+        return self.factor(values, scale, held + 2 * self.shift)
 
-    def factor(self, values: Vector, scale: Vector) -> Inverse | None:
-        """The inverse of the scaled `values`, or None unless they are positive definite."""
-        raise NotImplementedError
+
+def squares(h: Vector) -> Vector:
+    """Each entry is seen from its row and its column. These weights favour the longer step."""
+    return np.where(h == 0, 1.0, h * h)

@@ -1,18 +1,22 @@
 """Products of the Hessian at one point with vectors, exact or from differences of gradients."""
 
+import functools
 import math
+from collections.abc import Iterable, Iterator
+from typing import Any, Literal
 
 import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from optcore import Context, Memory, State, Vector
+from optcore import Context, Memory, State, Vector, estimate
+from optcore_classic.wrappers.reach import LONGEST, reach
 
 # Relative steps to choose from. Quadratics and noisy functions want long ones, fine meshes short.
-_RUNG = 32
-_LADDER = [2.0**-41 * _RUNG**k for k in range(8)]
+_SHORTEST, _USUAL, _RUNG = 2.0**-41, 2.0**-26, 32.0
 _COARSE = 1e-5  # an error that hides the soft modes of a stiff problem
 _LEAST_FOR_PATTERN = 2.0**-16  # rounding would hide a weak link under a shorter step
+_DEVIATIONS = 8  # of the noise, beyond which a change in the gradient is real
 
 
 class NotFinite(Exception):
@@ -23,7 +27,7 @@ class NotFinite(Exception):
 class DifferenceStep(Memory):
     """A relative step, the relative `error` of products over it, and the `noise` in a gradient."""
 
-    length: float = 2.0**-26
+    length: float = _USUAL
     order: int = 1  # of accuracy, and the gradients that a product takes
     error: float = 0.0
     noise: float = 0.0
@@ -35,9 +39,9 @@ class Probe:
     def __init__(self, state: State, context: Context, sizes: Vector, step: DifferenceStep):
         self.state, self.context, self.step, self.calls = state, context, step, 0
         self.random = np.random.default_rng(0)
-        self._reach = inward(state, context, sizes)
+        self._reach = reach(state, context, sizes)
 
-    @property
+    @functools.cached_property
     def h(self) -> Vector:
         """How far each variable moves, exactly; 0 where a bound holds it."""
         x = self.state.x
@@ -46,6 +50,20 @@ class Probe:
     def times(self, v: Vector) -> Vector:
         """The Hessian times v, where each entry of v lies between 0 and that of `h`."""
         return _finite(self._difference(v, self.step.order))
+
+    def each(self, moves: Iterable[Vector]) -> Iterator[Vector]:
+        """The same for each of several vectors."""
+        return map(self.times, moves)
+
+    def products(self, groups: Iterable[Any]) -> Iterator[Vector]:
+        """The Hessian times `h` on each group of variables, which is a mask or a slice."""
+
+        def move(group: Any) -> Vector:
+            v = np.zeros(self.context.n)
+            v[group] = self.h[group]
+            return v
+
+        return self.each(map(move, groups))
 
     def weights(self) -> Vector:
         """Random shares of `h`, under which entries of the Hessian do not cancel."""
@@ -62,68 +80,43 @@ class Probe:
         if self.context.hessian == "exact":
             return
         v = self._reach * self.weights()
-        self.step = self._best_step(v, _LADDER, 1)
-        if _COARSE < self.step.error < 1:
-            second = self._best_step(
-                v, [rung for rung in _LADDER if rung > self.step.length][:3], 2
+        step = self._best_step(v, "forward", _USUAL, _SHORTEST)
+        if _COARSE < step.error < 1:
+            shortest = step.length * math.sqrt(_RUNG)
+            second = self._best_step(v, "forward-3-point", shortest, shortest)
+            step = second if 3 * second.error < step.error else step
+        if self.context.gradient == "differences":  # no change in g is then exactly zero
+            step.noise = _DEVIATIONS * estimate.noise(
+                lambda x: self._gradient_at(x) * v, self.state.x, step.length * v, points=4
             )
-            if 3 * second.error < self.step.error:
-                self.step = second
+        self.step = step
+        vars(self).pop("h", None)
 
-    def _best_step(self, v: Vector, ladder: list[float], order: int) -> DifferenceStep:
-        """The step between the two rungs whose quotients agree best, in most entries.
+    def _best_step(
+        self, v: Vector, scheme: Literal["forward", "forward-3-point"], start: float, least: float
+    ) -> DifferenceStep:
+        """The step midway between the two rungs whose quotients agree best."""
+        length, error = estimate.step(
+            self._gradient_at, self.state.x, v, scheme=scheme,
+            start=start, shortest=least, longest=LONGEST, ratio=_RUNG, goal=0.0,
+        )  # fmt: skip
+        return DifferenceStep(length * math.sqrt(_RUNG), 1 if scheme == "forward" else 2, error)
 
-        Rounding spoils the shorter ones, and the change of the Hessian the longer ones.
-        """
-        best, shorter = DifferenceStep(error=math.inf), self._difference(ladder[0] * v, order)
-        for rung in ladder[1:]:
-            longer = self._difference(rung * v, order)
-            gap, live = _RUNG * shorter - longer, longer != 0
-            error = _ninth_decile(np.abs(gap[live] / longer[live])) if live.any() else math.inf
-            if error < best.error:
-                best = DifferenceStep(rung / math.sqrt(_RUNG), order, float(error))
-                if self.context.gradient == "differences":  # no change in g is then exactly zero
-                    best.noise = float(np.abs(gap * v).max()) / math.sqrt(_RUNG)
-            shorter = longer
-        return best
+    def _gradient_at(self, x: Vector) -> Vector:
+        self.calls += x is not self.state.x
+        return self.state.gradient_at(x)
 
     def _difference(self, v: Vector, order: int) -> Vector:
         """One-sided at either order, so that it serves at a bound."""
         state = self.state
-        self.calls += 1
         if self.context.hessian == "exact":
+            self.calls += 1
             return state.hessian_times(v)
-        change: Vector = state.gradient_at(state.x + v) - state.g
+        change: Vector = self._gradient_at(state.x + v) - state.g
         return change if order == 1 else 4 * self._difference(v / 2, 1) - change
-
-
-def _ninth_decile(values: Vector) -> float:
-    """As np.quantile gives it, in a fraction of the time; `values` is reordered."""
-    below, share = divmod(0.9 * (len(values) - 1), 1)
-    values.partition(int(below))
-    low, rest = values.item(int(below)), values[int(below) + 1 :]
-    return low + share * (float(rest.min()) - low) if len(rest) else low
 
 
 def _finite(product: Vector) -> Vector:
     if not np.isfinite(product).all():
         raise NotFinite
     return product
-
-
-def inward(state: State, context: Context, sizes: Vector) -> Vector:
-    """`sizes`, signed away from zero, and turned or cut so that a probe stays within the bounds."""
-    x = state.x
-    if context.lower is None or context.upper is None:
-        return np.where(x < 0, -sizes, sizes)
-    up = np.minimum(sizes, (context.upper - x) / (2 * _LADDER[-1]))
-    down = np.minimum(sizes, (x - context.lower) / (2 * _LADDER[-1]))
-    reach: Vector = np.where((down > up) | ((down == up) & (x < 0)), -down, up)
-    reach[state.held] = 0.0
-    return reach
-
-
-def typical(x0: Vector) -> Vector:
-    """The size that x0 suggests for each variable. A zero suggests none, and takes the largest."""
-    sizes = np.abs(x0)
-    return np.where(sizes > 0, sizes, sizes.max() or 1.0)

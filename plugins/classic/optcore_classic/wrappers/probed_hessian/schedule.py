@@ -9,33 +9,32 @@ import sys
 import attrs
 import numpy as np
 
-from optcore import Context, Memory, State, Vector
-from optcore_classic.directions.pairs import Inverse
+from optcore import Context, Memory, Scaling, State, Vector, estimate
 from optcore_classic.wrappers.probed_hessian.band import Band, band_bytes
-from optcore_classic.wrappers.probed_hessian.dense import dense_bytes, dense_inverse
+from optcore_classic.wrappers.probed_hessian.dense import dense_bytes, dense_root
 from optcore_classic.wrappers.probed_hessian.pattern import Pattern
-from optcore_classic.wrappers.probed_hessian.probe import DifferenceStep, NotFinite, Probe, typical
+from optcore_classic.wrappers.probed_hessian.probe import DifferenceStep, NotFinite, Probe
 from optcore_classic.wrappers.probed_hessian.search import Survey, search, search_cost, survey
 
 NEVER = sys.maxsize
 SMALL = 200  # up to so many variables, the Hessian is taken as dense without a look
 _MOST_DENSE = 1000
-_PATIENCE = 200  # gradients that the pairs get to themselves
+_PATIENCE = 200  # gradients that the inner direction gets to itself
 _SHARE = 10  # ... or so many times the cost of a Hessian
 _SEARCH_SHARE = 4  # a search is paid for once, so it may come sooner
-_SEARCH_WORK = 0.01  # times n: its own arithmetic, in iterations of the pairs
+_SEARCH_WORK = 0.01  # times n: its own arithmetic, in iterations of L-BFGS
 _LEAST_USE, _USE = 20, 2  # a Hessian serves for so many gradients, or so many times its cost
 _MOST_ERROR = 0.1  # of a product; with more, f is too noisy or too rough to have a Hessian
-_WIDE = 100  # a scaling that spans so much is worth lending to the pairs
+_WIDE = 100  # a scaling that spans so much is worth lending
 
 
 @attrs.frozen
 class Finding:
-    """An inverse Hessian, or else perhaps its diagonal; and the gradients until the next review."""
+    """The gradients until the next review; and new variables, if any, from a Hessian of `form`."""
 
     wait: int
-    inverse: Inverse | None = None
-    diagonal: Vector | None = None
+    scaling: Scaling | None = None
+    form: str | None = None
 
 
 @attrs.define
@@ -63,7 +62,7 @@ class Schedule(Memory):
         return cls(budget, now + _PATIENCE)
 
     def review(self, state: State, context: Context, x0: Vector | None, urgent: bool) -> Finding:
-        """Find an H0 for this point, if one pays by now, and set `due`.
+        """Find variables for this point, if a Hessian pays by now, and set `due`.
 
         If the run is about to fail, one pays that costs as much as the run has so far.
         """
@@ -94,7 +93,7 @@ class Schedule(Memory):
             if entry > earned + probe.calls:
                 return Finding(NEVER if form is None else entry - spent - probe.calls)
             if form == "band":
-                self.pattern = Band.of(n, self.survey.width)
+                self.pattern = Band(self.survey.width)
             elif form == "sparse":
                 self.pattern = search(probe, self.survey.entries, self.budget)
             self.form, self.served = form, False
@@ -110,10 +109,9 @@ class Schedule(Memory):
             return None
         if self.pattern:
             return self._fill(probe, self.pattern)
-        if (inverse := dense_inverse(probe)) is None:
+        if (root := dense_root(probe)) is None:
             return None
-        probe.state.count("lbfgs.dense-hessian")
-        return Finding(max(_LEAST_USE, _USE * self.step.order * probe.context.n), inverse)
+        return Finding(max(_LEAST_USE, _USE * self.step.order * probe.context.n), root, "dense")
 
     def _entries(self, n: int, seen: Survey) -> list[tuple[int, str]]:
         """The forms that may serve and fit, each after the gradients from which it pays."""
@@ -129,9 +127,9 @@ class Schedule(Memory):
 
     def _fill(self, probe: Probe, pattern: Pattern) -> Finding | None:
         """Measure the pattern's entries, check them, and factor them."""
-        state, spent = probe.state, _spent(probe.state)
+        spent = _spent(probe.state)
         values = pattern.measure(probe)
-        scale = pattern.equilibrate(values)
+        scale = pattern.equilibrate(values, probe.context.n)
         miss = pattern.miss(values, scale, probe)
         if not miss <= 30 * self.step.error and self.calibrated < spent and self.step.error:
             self.calibrated = -1  # x has moved to where another step suits
@@ -142,16 +140,14 @@ class Schedule(Memory):
             self.form = self.survey = self.pattern = None  # entries have appeared
             return Finding(spent // 4)
         self.scale, self.served = scale, True
-        if (inverse := pattern.inverse(values, scale, probe)) is not None:
-            state.count(f"lbfgs.{self.form}-hessian")
+        if (root := pattern.root(values, scale, probe)) is not None:
             use = _USE * (self.step.order * pattern.cost + pattern.work) / (1 + pattern.solve_work)
-            return Finding(max(_LEAST_USE, int(use)), inverse)
+            return Finding(max(_LEAST_USE, int(use)), root, self.form)
         later = max(_SHARE * pattern.cost + pattern.work, spent // 4)
         low, high = np.quantile(scale, [0.05, 0.95])
         if high <= _WIDE * low or probe.context.preconditioned:
             return Finding(later)
-        state.count("lbfgs.diagonal-hessian")
-        return Finding(later, diagonal=scale * scale)
+        return Finding(later, Scaling(diagonal=scale), "diagonal")
 
     def _give_up(self) -> Finding:
         """Leave this form for good, and consider the others at the next step."""
@@ -173,7 +169,7 @@ class Schedule(Memory):
         if self.scale is not None and sizes.any():  # equal steps in the equilibrated variables
             scaled = sizes / self.scale
             return np.maximum(sizes, self.scale * max(np.median(scaled), 1e-3 * scaled.mean()))
-        usual = largest if x0 is None else np.minimum(typical(x0), largest)
+        usual = largest if x0 is None else estimate.sizes(0.0, x0, cap=largest)
         return np.maximum(sizes, 1e-3 * usual)
 
 
