@@ -6,14 +6,20 @@ from typing import Any, Literal
 
 from optcore._contract.line import Line
 from optcore._contract.parameters import parameter
+from optcore._contract.preconditioned import Preconditioned, Products, StepProducts
 from optcore._contract.state import State
 
 __all__ = [
+    "Preconditioned",
+    "Products",
+    "StepProducts",
     "backtrack",
     "bracket",
     "change",
     "cubic_minimum",
     "decreases",
+    "fallback_parameter",
+    "fallback_step",
     "first_parameter",
     "first_step",
     "parabola_minimum",
@@ -49,6 +55,26 @@ def first_step(first: float | str, state: State, line: Line) -> float:
     if size < 1e-30:
         return 1.0 if abs(state.f) < 1e-30 else 2 * abs(state.f) / state.gg
     return min(1.0, (max(size, 1.0) if state.gmax >= 1e7 else size) / state.gmax)
+
+
+def fallback_parameter() -> Any:
+    """The field `fallback` of the Barzilai-Borwein steps and their kin, for `fallback_step`."""
+    doc = "the trial when s.y <= 0: a number, the last step's length, or min(1, max|x|) / max|g|"
+    return parameter("previous", doc, kind=float, gt=0, choices=("previous", "bounded"))
+
+
+def fallback_step(rule: float | str, state: State, line: Line, gmax: float | None = None) -> float:
+    """The trial when the last step shows no curvature. Under a preconditioner, `gmax` is max|Pg|.
+
+    Beside the rules of `first_step`, "previous" keeps the last step's length, "relative" is
+    max|x| / max|g|, and "bounded" is min(1, max|x|) / max|g|.
+    """
+    if rule == "previous":
+        return same_length(state, line)
+    if rule not in ("relative", "bounded"):
+        return first_step(rule, state, line)
+    size = state.kernels.max_abs(state.x) or 1.0
+    return (size if rule == "relative" else min(size, 1.0)) / (gmax or state.gmax)
 
 
 def same_length(state: State, line: Line) -> float:

@@ -1,36 +1,17 @@
 """What the conjugate gradient directions share: restart rules, and the user's preconditioner."""
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 
 from optcore import Context, Direction, Memory, Needs, State, Step, Vector, parameter
+from optcore.toolkit import Preconditioned, Products, StepProducts
 
 _POWELL = 0.2
 
-
-class _ScaledState(NamedTuple):
-    """A state's products in the variables P^(-1/2) x: `gg` is g.Pg and `gy` is g.Py."""
-
-    gg: float
-    gy: float
-    gd: float
-    gs: float
-
-
-class _ScaledStep(NamedTuple):
-    """A step's products in those variables: `yy` is y.Py and `dd` is d.P^-1 d."""
-
-    gg: float
-    yy: float
-    dd: float
-    dy: float
-    slope: float
-
-
-Now: TypeAlias = State | _ScaledState
-Last: TypeAlias = Step | _ScaledStep
+Now: TypeAlias = State | Products
+Last: TypeAlias = Step | StepProducts
 
 
 @attrs.frozen
@@ -98,38 +79,18 @@ class _Restarts(Memory):
 
 @attrs.define
 class _Preconditioned(_Restarts):
-    """d = -Pg + beta d_old, for one use of P a step."""
+    """d = -Pg + beta d_old."""
 
-    k: int = -1  # of the last call, at which these two held:
-    z: Vector | None = None  # P g
-    dd: float = 0.0  # d.P^-1 d
+    version = 2
+    metric: Preconditioned = attrs.field(factory=Preconditioned)
 
     def __call__(self, state: State) -> Vector:
-        last, z = state.last, state.precondition(state.g)
-        gg = state.kernels.dot(state.g, z)
-        beta, d, dd = 0.0, None, gg
-        if last is not None:
-            now, before = self._products(state, last, z, gg)
-            if not self._restarts(state, last, now):
-                beta, d = self.direction.beta(now, before), last.d
-                dd += beta * (beta * before.dd - 2 * state.gd)
-        self.k, self.z, self.dd = state.k, z, dd
-        return state.kernels.direction(z, beta, d)
+        now, beta = self.metric.products(state), 0.0
+        if state.last and now.last and not self._restarts(state, state.last, now):
+            beta = self.direction.beta(now, now.last)
+        return self.metric.direction(state, now, beta)
 
-    def _products(
-        self, state: State, last: Step, z: Vector, gg: float
-    ) -> tuple[_ScaledState, _ScaledStep]:
-        dot, follows = state.kernels.dot, self.k == state.k - 1
-        old_z = self.z
-        if old_z is None or not follows or last.altered:
-            old_z = state.precondition(last.g)
-        old_gg = dot(last.g, old_z)
-        # P has no inverse at hand. If bounds or a jump changed d, so that the recurrence for
-        # d.P^-1 d is off, Cauchy-Schwarz still gives the bound that descent rests on.
-        dd = max(self.dd * follows, state.gd * (state.gd / gg))
-        if old_gg > 0:
-            dd = max(dd, last.slope * (last.slope / old_gg))
-        return (
-            _ScaledState(gg, dot(last.y, z), state.gd, state.gs),
-            _ScaledStep(old_gg, dot(last.y, z - old_z), dd, last.dy, last.slope),
-        )
+    def migrate(self, version: int, fields: dict[str, Any]) -> bool:
+        self.steps, self.quadratic_steps = fields["steps"], fields["quadratic_steps"]
+        self.metric = Preconditioned(fields["k"], fields["z"], fields["dd"])
+        return True

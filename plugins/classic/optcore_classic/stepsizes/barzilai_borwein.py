@@ -1,41 +1,63 @@
-"""The Barzilai-Borwein steps. Each is an inverse curvature, scaled by -g.d / d.d to suit any d."""
+"""The Barzilai-Borwein steps. Each is an inverse curvature, scaled by -g.d / d.d to suit any d.
+
+With a preconditioner P they are taken in the variables P^(-1/2) x (Molina and Raydan, 1996).
+"""
 
 import math
+from collections.abc import Callable
 
 import attrs
 
 from optcore import Context, Line, Memory, State, Step, Stepsize, parameter
-from optcore.toolkit import first_parameter, first_step, same_length
+from optcore.toolkit import (
+    Preconditioned,
+    StepProducts,
+    fallback_parameter,
+    fallback_step,
+    first_parameter,
+)
 
 
 @attrs.frozen
 class _BarzilaiBorwein(Stepsize):
     first: float | str = first_parameter("scaled", "relative")
-    fallback: float | str = parameter(
-        "previous",
-        "the trial when s.y <= 0: a number, the last step's length, or min(1, max|x|) / max|g|",
-        kind=float,
-        gt=0,
-        choices=("previous", "bounded"),
-    )
+    fallback: float | str = fallback_parameter()
 
-    def inverse_curvature(self, last: Step) -> float:
+    def inverse_curvature(self, last: Step | StepProducts) -> float:
         raise NotImplementedError
+
+    def start(self, context: Context) -> Callable[[State, Line], float]:
+        return _Scaled(self, metric=Preconditioned()) if context.preconditioned else self.__call__
 
     def __call__(self, state: State, line: Line) -> float:
         last = state.last
         if last is None or not last.sy > 0:
-            return self.without_curvature(state, line)
+            return fallback_step(self.first if last is None else self.fallback, state, line)
         return self.inverse_curvature(last) * (-line.slope0 / line.dd)
 
-    def without_curvature(self, state: State, line: Line) -> float:
-        rule = self.first if state.last is None else self.fallback
-        if rule == "previous":
-            return same_length(state, line)
-        if rule not in ("relative", "bounded"):
-            return first_step(rule, state, line)
-        size = state.kernels.max_abs(state.x) or 1.0
-        return (size if rule == "relative" else min(size, 1.0)) / state.gmax
+
+@attrs.define
+class _Scaled(Memory):
+    """The same step, in the preconditioner's `metric` if there is one."""
+
+    model: _BarzilaiBorwein
+    metric: Preconditioned | None = attrs.field(default=None, kw_only=True)
+
+    def __call__(self, state: State, line: Line) -> float:
+        now = self.metric.products(state) if self.metric else state
+        if now.last is None or not now.last.sy > 0:
+            self.forget()
+            rule = self.model.first if now.last is None else self.model.fallback
+            return fallback_step(rule, state, line, state.kernels.max_abs(now.g))
+        # -g.d / d.P^-1 d would take the inverse of P. For d along -Pg it equals g.Pg / -g.d.
+        along = now.gg / -line.slope0 if self.metric else -line.slope0 / line.dd
+        return self.inverse_curvature(now.last) * along
+
+    def inverse_curvature(self, last: Step | StepProducts) -> float:
+        return self.model.inverse_curvature(last)
+
+    def forget(self) -> None:
+        """Called when a step shows no curvature."""
 
 
 @attrs.frozen
@@ -47,7 +69,7 @@ class Long(_BarzilaiBorwein):
 
     name = "bb1"
 
-    def inverse_curvature(self, last: Step) -> float:
+    def inverse_curvature(self, last: Step | StepProducts) -> float:
         return last.ss / last.sy
 
 
@@ -60,7 +82,7 @@ class Short(_BarzilaiBorwein):
 
     name = "bb2"
 
-    def inverse_curvature(self, last: Step) -> float:
+    def inverse_curvature(self, last: Step | StepProducts) -> float:
         return last.sy / last.yy
 
 
@@ -80,21 +102,22 @@ class QuadraticTermination(_BarzilaiBorwein):
     gamma: float = parameter(1.02, "how fast the threshold adapts", ge=1)
 
     def start(self, context: Context) -> "_Threshold":
-        return _Threshold(self, self.tau)
+        return _Threshold(
+            self, self.tau, metric=Preconditioned() if context.preconditioned else None
+        )
 
 
 @attrs.define
-class _Threshold(Memory):
+class _Threshold(_Scaled):
     model: QuadraticTermination
     tau: float
     long: float = 0.0  # of the previous pair; 0 if it had no positive curvature
     short: float = 0.0
 
-    def __call__(self, state: State, line: Line) -> float:
-        last = state.last
-        if last is None or not last.sy > 0:
-            self.long = self.short = 0.0
-            return self.model.without_curvature(state, line)
+    def forget(self) -> None:
+        self.long = self.short = 0.0
+
+    def inverse_curvature(self, last: Step | StepProducts) -> float:
         step = long = last.ss / last.sy
         short = last.sy / last.yy
         if self.long and short < self.tau * long:
@@ -103,7 +126,7 @@ class _Threshold(Memory):
         else:
             self.tau *= self.model.gamma
         self.long, self.short = long, short
-        return step * (-line.slope0 / line.dd)
+        return step
 
 
 def _terminating_step(old_a: float, old_b: float, a: float, b: float) -> float:

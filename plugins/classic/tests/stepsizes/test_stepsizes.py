@@ -55,3 +55,18 @@ def test_bbq_takes_the_step_that_ends_a_two_dimensional_quadratic():
 def test_the_fallback_serves_where_curvature_is_negative(fallback, alpha):
     stepsize = {"name": "bb2", "first": 0.5, "fallback": fallback}
     assert run(np.array([-1.0]), 2, stepsize=stepsize)[2].last.alpha == pytest.approx(alpha)
+
+
+@pytest.mark.parametrize("name", ["bb1", "bb2", "bbq"])
+def test_a_preconditioner_is_a_change_of_variables(name):
+    root, stepsize = np.array([3.0, 0.5, 0.2]), {"name": name, "first": 0.01}
+    solver = optcore.Solver.from_config({"base": "bbq", "stepsize": stepsize})
+
+    def path(weights, x0, **options):
+        def both(x):
+            return weights @ x**2 / 2, weights * x
+
+        return [s.x for s in solver.iterate(both, x0, jac=True, maxiter=7, gtol=0, **options)]
+
+    scaled = root * path(WEIGHTS * root**2, 1 / root)
+    np.testing.assert_allclose(path(WEIGHTS, np.ones(3), precondition=root**2), scaled, atol=1e-9)
