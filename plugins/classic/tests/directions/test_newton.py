@@ -243,3 +243,22 @@ def test_the_trust_region_survives_noise_above_rounding():
 
     result = optcore.minimize(noisy, [-1.2, 1.0], jac=rosen_der, method="trust-cg", gtol=1e-10)
     assert result.success
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("unit", [1e-12, 1e12])
+def test_the_verdict_is_free_of_the_units_of_f(method, unit):
+    def both(x):
+        return unit * np.cosh(x - [1, 2]).sum(), unit * np.sinh(x - [1, 2])
+
+    result = optcore.minimize(both, np.zeros(2), jac=True, method=method)
+    assert result.success
+    np.testing.assert_allclose(result.x, [1, 2], atol=1e-4)
+
+
+@pytest.mark.parametrize("start", np.linspace(0.02, 0.3, 8))
+def test_negative_curvature_leads_to_the_next_valley(start):
+    result = optcore.minimize(
+        lambda x: (np.cos(x[0]), -np.sin(x)), [start], jac=True, method="newton-cg"
+    )
+    assert result.x[0] == pytest.approx(np.pi, abs=1e-4)
