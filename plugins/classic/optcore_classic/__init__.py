@@ -27,6 +27,7 @@ __all__: list[str] = []
 optcore_api = 1
 optcore_yields = (
     "accelerated",
+    *(f"cg-{name}" for name in ("cd", "dk", "dy", "fr", "hs", "ls", "perry", "prp", "prp+")),
     "heavy-ball",
     "minimum",
     "nesterov",
@@ -34,6 +35,7 @@ optcore_yields = (
     "plateau-retry",
     "probed-hessian",
     "restarted",
+    "ssbroyden",
     "trust-cg",
 )
 
@@ -45,6 +47,7 @@ def optcore_directions() -> list[type[optcore.Direction]]:
         dense.BFGS,
         dense.DFP,
         dense.Broyden,
+        dense.SelfScaledBroyden,
         NewtonCG,
         TrustCG,
         HeavyBall,

@@ -3,6 +3,19 @@
 from optcore import Method
 
 _UNIT_STEP = {"name": "constant", "first": "inverse-gradient"}
+_NEWTON = {"stepsize": "constant", "termination": ["minimum", "iterations"]}
+# Near-exact steps keep the directions conjugate, and c2 < 1/2 makes Fletcher and Reeves's descend.
+_TIGHT_SEARCH = {"name": "strong-wolfe", "c2": 0.1}
+_CONJUGATE = {
+    "cg-fr": "of Fletcher and Reeves (1964)",
+    "cg-prp": "of Polak and Ribière (1969) and Polyak (1969)",
+    "cg-prp+": "PRP+ of Gilbert and Nocedal (1992)",
+    "cg-hs": "of Hestenes and Stiefel (1952)",
+    "cg-dy": "of Dai and Yuan (1999)",
+    "cg-ls": "of Liu and Storey (1991)",
+    "cg-cd": "CD of Fletcher (1987)",
+    "cg-perry": "of Perry (1978)",
+}
 
 METHODS = [
     Method(
@@ -25,9 +38,28 @@ METHODS = [
         "The conjugate gradient method of Hager and Zhang (2005).",
     ),
     Method(
+        "cg-dk",
+        {"base": "cg-hz", "direction": {"name": "cg-dk", "restart": "dai-kou"}},
+        "The conjugate gradient method of Dai and Kou (2013), with Hager and Zhang's search.",
+    ),
+    *(
+        Method(
+            name,
+            {"direction": name, "stepsize": "quadratic-fit", "line_search": _TIGHT_SEARCH},
+            f"The conjugate gradient method {source}, with a strong Wolfe search.",
+        )
+        for name, source in _CONJUGATE.items()
+    ),
+    Method(
         "bfgs",
         {"direction": "bfgs", "stepsize": _UNIT_STEP, "line_search": "strong-wolfe"},
         "Dense BFGS with the Moré-Thuente search, for up to a few thousand variables.",
+    ),
+    Method(
+        "ssbroyden",
+        {"base": "bfgs", "direction": "ssbroyden"},
+        "The dense self-scaled Broyden method (Al-Baali, 1998), for small networks that must reach "
+        "a very low loss.",
     ),
     Method(
         "lbfgs",
@@ -36,12 +68,12 @@ METHODS = [
     ),
     Method(
         "newton-cg",
-        {"direction": "newton-cg", "stepsize": "constant", "line_search": "strong-wolfe"},
+        {"direction": "newton-cg", "line_search": "strong-wolfe", **_NEWTON},
         "Truncated Newton with the Moré-Thuente search (Dembo and Steihaug, 1983).",
     ),
     Method(
         "trust-cg",
-        {"direction": "trust-cg", "stepsize": "constant", "line_search": "armijo"},
+        {"direction": "trust-cg", "line_search": "armijo", **_NEWTON},
         "Newton's method in a trust region (Steihaug, 1983; Toint, 1981).",
     ),
     Method(

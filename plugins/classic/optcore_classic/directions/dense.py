@@ -8,6 +8,7 @@ import numpy as np
 from optcore import ConfigError, Context, Direction, Memory, Needs, State, Step, Vector, parameter
 
 _BLOCK = 2**15  # entries updated at a time, so that no second matrix is ever formed
+_PARALLEL = 1e-12  # a = 0 to within rounding: s is along Hy, and all of the family agree
 
 
 @attrs.frozen
@@ -20,8 +21,8 @@ class _Dense(Direction):
     def needs(self) -> Needs:
         return Needs(curvature=1.0)
 
-    @property
-    def bfgs_share(self) -> float:
+    def member(self, last: Step, yhy: float, sbs: float) -> tuple[float, float]:
+        """This update's share of BFGS in Broyden's family, and what H is divided by first."""
         raise NotImplementedError
 
     def start(self, context: Context) -> "_InverseHessian":
@@ -45,12 +46,18 @@ class _InverseHessian(Memory):
         return -(self.matrix @ state.g)
 
     def _update(self, last: Step) -> None:
-        h, s, sy, share = self.matrix, last.s, last.sy, self.direction.bfgs_share
+        h, s, sy = self.matrix, last.s, last.sy
+        sbs = -last.alpha * last.slope * last.alpha  # s.H^-1 s, since s = -alpha H g_old
         if self.direction.scaled and not self.updated:
             np.fill_diagonal(h, sy / last.yy)
+            sbs = last.ss * (last.yy / sy)
         self.updated = True
         hy = h @ last.y
         yhy = float(last.y @ hy)
+        share, tau = self.direction.member(last, yhy, sbs)
+        if tau != 1:
+            h /= tau
+            hy, yhy = hy / tau, yhy / tau
         # H += s u' + Hy v'. Dividing by s.y one factor at a time keeps its square out.
         u = ((1 + share * yhy / sy) * s - share * hy) / sy
         v = -share / sy * s
@@ -71,9 +78,8 @@ class BFGS(_Dense):
 
     name = "bfgs"
 
-    @property
-    def bfgs_share(self) -> float:
-        return 1.0
+    def member(self, last: Step, yhy: float, sbs: float) -> tuple[float, float]:
+        return 1.0, 1.0
 
 
 @attrs.frozen
@@ -85,9 +91,8 @@ class DFP(_Dense):
 
     name = "dfp"
 
-    @property
-    def bfgs_share(self) -> float:
-        return 0.0
+    def member(self, last: Step, yhy: float, sbs: float) -> tuple[float, float]:
+        return 0.0, 1.0
 
 
 @attrs.frozen
@@ -100,6 +105,42 @@ class Broyden(_Dense):
     name = "broyden"
     phi: float = parameter(0.5, "1 gives the BFGS update, 0 the DFP update", ge=0, le=1)
 
-    @property
-    def bfgs_share(self) -> float:
-        return self.phi
+    def member(self, last: Step, yhy: float, sbs: float) -> tuple[float, float]:
+        return self.phi, 1.0
+
+
+@attrs.frozen
+class SelfScaledBroyden(_Dense):
+    """The update of `broyden` applied to H / tau, with phi and tau chosen anew at each step.
+
+    Al-Baali (1998), as Urbán, Stefanou and Pons (2025) use it for physics-informed networks.
+    With B the inverse of H, let b = s.Bs / s.y, h = y.Hy / s.y and a = b h - 1. Then
+
+        rho = min(1, h (1 - sqrt(a / (1 + a))))
+        theta = max((rho - 1) / a, min(1 / rho, (1 - b) / b))
+        sigma = 1 + a theta
+        phi = (1 - theta) / sigma
+        r = sigma^(1 / (1 - n))
+        tau = min(1, 1 / b) min(r, 1 / theta) if theta > 0 else min(min(1, 1 / b) r, sigma)
+
+    A step with s.y <= 0 leaves H alone. Departures: where a = 0, as in one dimension, theta
+    is 0. After a step that a bound has bent, s.Bs is only an estimate, so phi is kept from falling
+    below 0, which keeps H positive definite.
+    """
+
+    name = "ssbroyden"
+
+    def member(self, last: Step, yhy: float, sbs: float) -> tuple[float, float]:
+        b, h, n = sbs / last.sy, yhy / last.sy, len(last.d)
+        if not (0 < b < math.inf and 0 < h < math.inf):
+            return 1.0, 1.0
+        a, tau = b * h - 1, min(1.0, 1 / b)
+        if a < _PARALLEL or n == 1:
+            return 1.0, tau
+        rho = min(1.0, h / (1 + a) / (1 + math.sqrt(a / (1 + a))))  # as above, without cancelling
+        theta = max((rho - 1) / a, min(1 / rho, (1 - b) / b))
+        sigma = max(1 + a * theta, rho)  # rho is its least value, but for rounding
+        root = sigma ** (1 / (1 - n))
+        phi = (1 - theta) / sigma
+        tau = tau * min(root, 1 / theta) if theta > 0 else min(tau * root, sigma)
+        return max(phi, 0.0) if last.altered else phi, tau

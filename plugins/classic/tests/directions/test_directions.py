@@ -1,6 +1,7 @@
 """Each direction against its textbook formula, written out on plain vectors."""
 
 import itertools
+import warnings
 
 import numpy as np
 import pytest
@@ -164,3 +165,32 @@ def test_conjugated_pairs_finish_a_quadratic_without_any_search():
         for flag in (False, True)
     )
     assert conjugated < 1e-9 < 1e-3 < plain
+
+
+def test_the_self_scaled_broyden_update():
+    """Urbán, Stefanou and Pons's formulas, with the Hessian's inverse formed."""
+    matrix, signs = np.eye(6), set()
+    for old, now, d in triples(states({"name": "ssbroyden", "scaled": False}, 12)):
+        s, y = now.x - old.x, now.g - old.g
+        hy = matrix @ y
+        b, h = s @ np.linalg.solve(matrix, s) / (s @ y), y @ hy / (s @ y)
+        a = b * h - 1
+        rho = min(1, h * (1 - np.sqrt(a / (1 + a))))
+        theta = max((rho - 1) / a, min(1 / rho, (1 - b) / b))
+        sigma, shrink = 1 + a * theta, min(1, 1 / b)
+        root = sigma ** (-1 / 5)
+        tau = shrink * min(root, 1 / theta) if theta > 0 else min(shrink * root, sigma)
+        v = np.sqrt(y @ hy) * (s / (s @ y) - hy / (y @ hy))
+        kept = matrix - np.outer(hy, hy) / (y @ hy) + (1 - theta) / sigma * np.outer(v, v)
+        matrix = kept / tau + np.outer(s, s) / (s @ y)
+        signs.add(theta > 0)
+        np.testing.assert_allclose(d, -matrix @ now.g, rtol=1e-5)
+    assert signs == {False, True}
+
+
+@pytest.mark.parametrize("name", BETAS)
+def test_each_conjugate_direction_is_a_method_without_a_mismatch(name):
+    with warnings.catch_warnings(action="error"):
+        result = optcore.minimize(fun, START, jac=jac, method=name)
+    assert result.config["direction"]["name"] == name
+    assert np.abs(jac(result.x)).max() <= 1e-5
