@@ -88,6 +88,7 @@ METHODS = [
                 "hessian": True,
                 "retry": True,
             },
+            "stepsize": {"first_norm": "euclidean"},
             "line_search": {"noise": 1e-6, "settle": True},
             "termination": ["minimum", "iterations"],
         },

@@ -27,9 +27,11 @@ class LimitedMemoryBFGS(Direction):
 
     - `memory = "auto"`: 40,000 / n pairs, but 4 to 30, so that they stay in the cache.
     - `scaling = "diagonal"`: H0 is the diagonal that Gilbert and Lemaréchal (1989) update,
-      unless there is a preconditioner. After 100 conjugated pairs in a row it changes only in
-      size, since a moving H0 spoils conjugacy.
-    - `secant = "cubic"`: y is scaled by 1 + 3 mu / s.y, within [0.1, 11], where
+      unless there is a preconditioner. It is used once its entries span a factor of 100, or
+      after 100 pairs. Until then steps stay in the span of the gradients, so that an
+      underdetermined fit from 0 has the least norm. After 100 conjugated pairs in a row it changes
+      only in size, since a moving H0 spoils conjugacy.
+    - `secant = "cubic"`: y is scaled by 1 + 3 mu / s.y, within [0.5, 11], where
       mu = 2 (f_old - f) + (g_old + g).s. That is the curvature at the new end of the cubic
       through both ends (Biggs, 1971).
     - `conjugate`: with primes for the last pair, s - (s.y' / s'.y') s' and y - (s'.y / s'.y') y'

@@ -11,6 +11,9 @@ from optcore import Kernels, Memory, State, Step, Vector
 _ASYMMETRY = 0.03  # two pairs this close to coming from one quadratic are made conjugate
 _LEAST_CURVATURE = 1e-6  # the share of s.y that a conjugated pair must keep
 _SETTLED = 100  # so many conjugated pairs in a row fix the diagonal
+_UNEVEN, _SLOW = 100.0, 100  # the diagonal is used once it spans so much, or after so many pairs
+# How far the cubic may scale y. Under the floor, the next step can leap onto a plateau.
+_LEAST_FACTOR, _MOST_FACTOR = 0.5, 11.0
 _PAIRS = {"s", "y", "inverse", "diagonal", "sg", "size", "shape", "added", "conjugated"}
 
 
@@ -40,6 +43,7 @@ class Pairs(Memory):
     sg: Vector | None = None  # S g at the last call
     size: float = 1.0  # H0 = size * shape, or size * the preconditioner
     shape: Vector | None = None
+    draft: Vector | None = None  # a diagonal that is being learnt, and is not yet the shape
     added: int = 0
     conjugated: int = 0  # how many of the latest pairs were
 
@@ -98,18 +102,28 @@ class Pairs(Memory):
             kernels.update_diagonal(self.shape, s, y, sy, factor)
             self.size = 1.0
         else:
-            self._resize(state, y, sy, factor)
+            self._resize(state, s, y, sy, factor)
         self.added += 1
         return sg
 
-    def _resize(self, state: State, y: Vector, sy: float, factor: float) -> None:
+    def _resize(self, state: State, s: Vector, y: Vector, sy: float, factor: float) -> None:
         """Make y.(H0 y) equal to s.y."""
         if self.preconditioned:
             self.size = sy / state.kernels.dot(state.precondition(y), y) / factor
             return
         self.size = _inverse_curvature(y, sy, self.shape, state.kernels) / factor
         if self.shape is None and self.direction.scaling == "diagonal":
-            self.shape, self.size = np.full(len(y), self.size), 1.0
+            self._learn_aside(state, s, y, sy, factor)
+
+    def _learn_aside(self, state: State, s: Vector, y: Vector, sy: float, factor: float) -> None:
+        """A diagonal H0 leaves the span of the gradients, so it is used only once it is needed."""
+        if (draft := self.draft) is None:
+            self.draft = np.full(len(y), self.size)
+            return
+        state.kernels.update_diagonal(draft, s, y, sy, factor)
+        uneven = draft.item(draft.argmax()) > _UNEVEN * draft.item(draft.argmin())
+        if uneven or self.added >= _SLOW:
+            self.shape, self.draft, self.size = draft, None, 1.0
 
 
 def _inverse_curvature(y: Vector, sy: float, shape: Vector | None, kernels: Kernels) -> float:
@@ -125,4 +139,5 @@ def _cubic_factor(state: State, last: Step) -> float:
     fall = last.f - state.f
     if abs(fall) <= state.noise(1e-7):
         return 1.0
-    return 1 + min(max(3 * (2 * fall + last.alpha * last.slope + state.gs) / last.sy, -0.9), 10.0)
+    factor = 1 + 3 * (2 * fall + last.alpha * last.slope + state.gs) / last.sy
+    return min(max(factor, _LEAST_FACTOR), _MOST_FACTOR)

@@ -1,5 +1,7 @@
 """Trial steps that need no model of the curvature."""
 
+import math
+
 import attrs
 
 from optcore import Line, State, Stepsize, parameter
@@ -10,17 +12,24 @@ from optcore.toolkit import first_parameter, first_step, parabola_minimum, same_
 class Constant(Stepsize):
     """Always tries `value`; 1 suits directions that carry their own length, as quasi-Newton do.
 
-    The first trial is `value` too, unless `first` says otherwise.
+    The first trial is `value` too, unless `first` says otherwise. Along -g, "inverse-gradient"
+    makes a step of length 1 in the norm `first_norm`. In the 2-norm, that moves each of many
+    variables by little, which keeps a cluster of atoms in its basin.
     """
 
     name = "constant"
     value: float = parameter(1.0, "the trial step", gt=0)
     first: float | str = first_parameter("value", "value")
+    first_norm: str = parameter("max", "the norm in inverse-gradient", choices=("max", "euclidean"))
 
     def __call__(self, state: State, line: Line) -> float:
-        if state.last is None and self.first != "value":
-            return first_step(self.first, state, line)
-        return self.value
+        if state.last is not None or self.first == "value":
+            return self.value
+        trial = first_step(self.first, state, line)
+        if self.first == "inverse-gradient" and self.first_norm == "euclidean":
+            relative = state.kernels.scale(trial, state.g)  # g.g itself may overflow
+            return trial / math.sqrt(state.kernels.dot(relative, relative))
+        return trial
 
 
 @attrs.frozen

@@ -130,13 +130,16 @@ def test_lbfgs_skips_a_pair_without_positive_curvature():
 
 
 @pytest.mark.parametrize("memory", [2, 20])
-def test_the_options_of_auto_equal_their_formulas_on_dense_matrices(memory):
+@pytest.mark.parametrize("spread", [1, 300])
+def test_the_options_of_auto_equal_their_formulas_on_dense_matrices(memory, spread):
     options = {"memory": memory, "scaling": "diagonal", "secant": "cubic", "conjugate": True}
-    pairs, diagonal, conjugated = [], None, 0
-    for old, now, d in triples(states(options, 9, "strong-wolfe")):
+    units = np.geomspace(1 / spread, 1, 6)
+    problem = (lambda x: fun(units * x), lambda x: units * jac(units * x))
+    pairs, diagonal, conjugated, uneven = [], None, 0, False
+    for old, now, d in triples(states(options, 9 if spread == 1 else 20, "strong-wolfe", problem)):
         s, y = now.x - old.x, now.g - old.g
         mu = 2 * (old.f - now.f) + (old.g + now.g) @ s
-        factor = 1 + np.clip(3 * mu / (s @ y), -0.9, 10)
+        factor = 1 + np.clip(3 * mu / (s @ y), -0.5, 10)
         if pairs:
             old_s, old_y, _ = pairs[-1]
             a, b = s @ old_y / (old_s @ old_y), old_s @ y / (old_s @ old_y)
@@ -151,11 +154,13 @@ def test_the_options_of_auto_equal_their_formulas_on_dense_matrices(memory):
             b = np.diag(z @ (diagonal * z) / (s @ z) / diagonal)
             b += np.outer(z, z) / (s @ z) - np.outer(b @ s, b @ s) / (s @ b @ s)
             diagonal = 1 / np.diag(b)
-        h = np.diag(diagonal)
+        uneven = uneven or diagonal.max() > 100 * diagonal.min()
+        h = np.diag(diagonal) if uneven else np.eye(6) * (s @ z) / (z @ z)
         for s, y, factor in pairs[-memory:]:
             h = bfgs_update(h, s, factor * y)
         np.testing.assert_allclose(d, -h @ now.g, rtol=1e-6)
     assert 0 < conjugated < len(pairs) - 1
+    assert uneven == (spread > 1)
 
 
 def test_conjugated_pairs_finish_a_quadratic_without_any_search():

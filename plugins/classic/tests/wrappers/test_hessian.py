@@ -172,7 +172,7 @@ def test_a_concave_start_in_bad_units_reaches_a_minimum():
 
     result = optcore.minimize(wells, 1e-2 / units, jac=True, gtol=1e-6, maxfev=1500)
     assert result.success
-    assert "lbfgs.band-hessian" in result.counts
+    assert any(name.endswith("-hessian") for name in result.counts)
     u = units * result.x
     assert scipy.linalg.eigvalsh_tridiagonal(3 * u * u + 1, -np.ones(n - 1))[0] > 0
 

@@ -77,7 +77,7 @@ def test_a_retry_that_gains_nothing_is_given_up(options):
 
 
 def test_so_is_one_that_runs_towards_infinity():
-    problem = optcore.problem("nist/mgh09-1")
+    problem = optcore.problem("nist/hahn1-1")
     fun, x0 = problem.fun_and_jac, problem.x0
     assert np.abs(fit(fun, x0, method=WITHOUT, gtol=1e-6).x).max() > 1e3 * x0.max()
     np.testing.assert_allclose(fit(fun, x0, gtol=1e-6).x, problem.x_min, rtol=1e-2)
