@@ -23,15 +23,19 @@ PAGES = [
     for page in sorted(ROOT.glob(pattern))
     if page.name != "api.md" and re.search(r"^```(python|console)", page.read_text("utf-8"), re.M)
 ]
-OPTIONAL = ("jax", "torch", "numba", "lmfit", "statsmodels")
+# What a snippet needs beyond the extra `test`, by a sign in its text.
+OPTIONAL = {
+    **{f"import {name}": name for name in ("jax", "torch", "lmfit", "statsmodels")},
+    "optcore tune": "optuna",
+}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_the_snippets_run(page, tmp_path):
     program = []
     for language, title, body in FENCE.findall(page.read_text("utf-8")):
-        for library in OPTIONAL:
-            if f"import {library}" in body:
+        for sign, library in OPTIONAL.items():
+            if sign in body:
                 pytest.importorskip(library)
         if title:
             program.append(f"_write({title!r}, {body!r})")
