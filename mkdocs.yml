@@ -1,10 +1,11 @@
 site_name: optcore
 site_description: Smooth minimisation, unconstrained or within bounds, from swappable parts
 strict: true
-hooks: [docs/generate.py]
+hooks: [docs/tools/hooks.py]
 watch: [README.md, CONTRIBUTING.md]
 exclude_docs: |
   /generate.py
+  /tools/
   __pycache__/
 validation:
   anchors: warn
@@ -22,7 +23,7 @@ markdown_extensions:
   - toc: { permalink: true }
   - pymdownx.highlight
   - pymdownx.superfences
-  - pymdownx.arithmatex: { generic: true }  # docs/generate.py turns these into MathML
+  - pymdownx.arithmatex: { generic: true }  # docs/tools/hooks.py turns these into MathML
 
 nav:
   - index.md
@@ -34,6 +35,7 @@ nav:
       - from-scipy.md
       - config.md
       - command.md
+  - Examples: []  # filled with the pages of docs/examples
   - Comparing:
       - studies.md
       - reports.md
@@ -51,4 +53,4 @@ nav:
       - default-solver.md
       - performance.md
       - architecture.md
-  # docs/generate.py appends each plugin's README, and the repository's own two pages.
+  # docs/tools/hooks.py appends each plugin's README, and the repository's own two pages.

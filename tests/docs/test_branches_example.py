@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 def test_the_cases_of_aos_reg_cover_every_step_but_each_runs_first(capsys):
-    script = runpy.run_path(Path(__file__).parents[1] / "docs" / "examples" / "branches.py")
+    script = runpy.run_path(Path(__file__).parents[2] / "docs" / "examples" / "branches.py")
     script["report"]("gm-aos-reg3", 12, 15)
     printed = capsys.readouterr().out
     steps = int(re.search(r"(\d+) steps in 24 runs", printed)[1])

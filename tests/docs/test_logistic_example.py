@@ -8,7 +8,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 from sklearn.preprocessing import scale
 
-EXAMPLE = Path(__file__).parents[1] / "docs" / "examples" / "logistic_regression.py"
+EXAMPLE = Path(__file__).parents[2] / "docs" / "examples" / "logistic_regression.py"
 
 
 def test_every_method_finds_scikit_learns_optimum(capsys):

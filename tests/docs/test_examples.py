@@ -1,0 +1,56 @@
+"""Each worked example runs, finds the right answer, and is what its page shows."""
+
+import functools
+import re
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+DOCS = Path(__file__).parents[2] / "docs"
+examples = SimpleNamespace(**runpy.run_path(str(DOCS / "tools" / "examples.py")))
+OPTIONAL = ("jax", "torch", "statsmodels")
+
+# For each script, a function of all that it printed, which asserts what its page claims.
+CLAIMS = {}
+
+
+def claims(name):
+    return functools.partial(CLAIMS.setdefault, name)
+
+
+def number_after(label, output):
+    return float(re.search(rf"{re.escape(label)}\s*([-+]?[\d.]+(?:e[-+]?\d+)?)", output)[1])
+
+
+@claims("neural_network")
+def the_self_scaled_method_trains_best(output):
+    assert number_after("ssbroyden  loss", output) < number_after("\nbfgs       loss", output) / 200
+    assert number_after("ssbroyden  largest error in u", output) < 1e-6
+
+
+def test_the_pytorch_model_is_trained():
+    pytest.importorskip("torch")
+    *_, last = examples.sections((DOCS / "examples" / "neural_network.py").read_text("utf-8"))
+    exec(last.text.split("```")[1].removeprefix("python"), names := {})
+    assert (names["model"](names["inputs"]) - names["inputs"] ** 2).abs().max() < 1e-3
+
+
+def without_output(page):
+    """Its digits may differ between processors."""
+    return re.sub(r"^```text\n.*?^```$", "OUTPUT", page, flags=re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("script", examples.scripts(DOCS / "examples"), ids=lambda path: path.stem)
+def test_the_example_runs_as_its_page_shows(script, tmp_path):
+    for library in OPTIONAL:
+        if f"import {library}" in script.read_text("utf-8"):
+            pytest.importorskip(library)
+    printed = examples.run(script, tmp_path)
+    CLAIMS[script.stem]("".join(text for _, text in printed))
+    for name in examples.pictures(script):
+        assert (tmp_path / name).exists()
+        assert (script.parent / name).exists()
+    stored, fresh = script.with_suffix(".md").read_text("utf-8"), examples.page(script, printed)
+    assert without_output(stored) == without_output(fresh), f"Run docs/generate.py {script}"
