@@ -11,6 +11,7 @@ from scipy.optimize import Bounds
 import optcore
 from optcore_lab.bench import timing
 from optcore_lab.bench.plan import Plan, Row
+from optcore_lab.bench.turns import wall_time
 
 _SIZES = (30, 1000, 10_000, 100_000, 1_000_000)
 
@@ -23,29 +24,29 @@ def peers(plan: Plan) -> Iterator[Row]:
     }
     if timing.installed("pycgdescent"):
         pairs["cg-hz"]["CG_DESCENT"] = timing.cg_descent
-    kinds = ["numpy", "fused"] if timing.installed("numba") else ["numpy"]
+    kinds = ["numpy", "fused"] if timing.installed("optcore_fused._loops") else ["numpy"]
     for method, problem, n in itertools.product(
-        plan.among(pairs), timing.SEPARABLE, plan.sizes or _SIZES
+        plan.among(pairs), plan.problems_among(timing.SEPARABLE), plan.sizes or _SIZES
     ):
-        runners = [*(timing.ours(method, kernels=kind) for kind in kinds), *pairs[method].values()]
-        costs = timing.own_costs(runners, problem, n, plan.rounds)
-        seconds = {
-            name: cost.seconds for name, cost in zip([*kinds, *pairs[method]], costs, strict=True)
-        }
-        ours, plain, fused = seconds[_default_kernels(n)], seconds["numpy"], seconds.get("fused")
+        usual = timing.default_kernels(n)
+        runners = {kind: timing.ours(method, kernels=kind) for kind in kinds}
+        runners = {usual: timing.ours(method)} | runners | pairs[method]
+        costs = timing.own_costs(list(runners.values()), problem, n, plan.rounds)
+        times = {name: cost.own for name, cost in zip(runners, costs, strict=True)}
+        ours, plain, fused = times[usual], times["numpy"], times.get("fused")
         for rival in pairs[method]:
             yield {
                 "method": method,
                 "peer": rival,
                 "problem": problem,
                 "n": n,
-                "ours us": 1e6 * ours,
-                "numpy us": 1e6 * plain,
-                "fused us": fused and 1e6 * fused,
-                "peer us": 1e6 * seconds[rival],
-                "ratio": ours / seconds[rival],
-                "numpy ratio": plain / seconds[rival],
-                "fused ratio": fused and fused / seconds[rival],
+                "ours us": 1e6 * ours.seconds,
+                "numpy us": 1e6 * plain.seconds,
+                "fused us": None if fused is None else 1e6 * fused.seconds,
+                "peer us": 1e6 * times[rival].seconds,
+                "ratio": ours.over(times[rival]),
+                "numpy ratio": plain.over(times[rival]),
+                "fused ratio": None if fused is None else fused.over(times[rival]),
             }
 
 
@@ -55,7 +56,7 @@ def default(plan: Plan) -> Iterator[Row]:
     The time includes the set-up, the search for a Hessian and the check of the minimum.
     """
     for method, problem, n in itertools.product(
-        plan.methods or ["auto"], timing.PROBLEMS, plan.sizes or _SIZES
+        plan.methods or ["auto"], plan.problems_among(timing.PROBLEMS), plan.sizes or _SIZES
     ):
         yield _against_lbfgsb(method, problem, n, plan.rounds, None)
 
@@ -63,7 +64,7 @@ def default(plan: Plan) -> Iterator[Row]:
 def bounded(plan: Plan) -> Iterator[Row]:
     """The same with a third of the bounds active, and peak memory in vectors of length n."""
     for method, problem, n in itertools.product(
-        plan.methods or ["auto"], timing.SEPARABLE, plan.sizes or (1000, 10_000, 100_000)
+        plan.methods or ["auto"], plan.problems_among(timing.SEPARABLE), plan.sizes or _SIZES[:-1]
     ):
         row = _against_lbfgsb(
             method, problem, n, plan.rounds, timing.box(timing.PROBLEMS[problem](n)[1])
@@ -86,16 +87,12 @@ def _against_lbfgsb(method: str, problem: str, n: int, rounds: int, box: Bounds 
         "kernels": latest[0].kernels,
         "steps": latest[0].nit,
         "calls a step": ours.calls,
-        "ours us": 1e6 * ours.seconds,
-        "peer us": 1e6 * peer.seconds,
-        "ratio": ours.seconds / peer.seconds,
-        "ratio a call": ours.seconds / ours.calls / (peer.seconds / peer.calls),
+        "ours us": 1e6 * ours.own.seconds,
+        "peer us": 1e6 * peer.own.seconds,
+        "ratio": ours.own.over(peer.own),
+        "ratio a call": ours.own.over(peer.own) * peer.calls / ours.calls,
     }
     return row if box is None else row | {"active": float(np.mean(latest[0].active != 0))}
-
-
-def _default_kernels(n: int) -> str:
-    return optcore.minimize(lambda x: (0.0, x), np.zeros(n), jac=True, method="steepest").kernels
 
 
 def methods(plan: Plan) -> Iterator[Row]:
@@ -105,14 +102,14 @@ def methods(plan: Plan) -> Iterator[Row]:
         for n in plan.sizes or _SIZES:
             try:
                 (cost,) = timing.own_costs([timing.ours(method)], "quadratic", n, plan.rounds)
-                row[f"n={n}"] = 1e6 * cost.seconds
+                row[f"n={n}"] = 1e6 * cost.own.seconds
             except optcore.ConfigError:
                 row[f"n={n}"] = None
         yield row
 
 
 def bandwidth(plan: Plan) -> Iterator[Row]:
-    """The least traffic of an iteration over its time, against a plain sum of two long vectors.
+    """The least traffic of an iteration over its wall time, against a sum of two long vectors.
 
     The least is 3 vectors a call (the trial point), 7 a step (gradient copy, new x, direction)
     and 4 a stored pair. A share above 1 means that the cache held some, or stores bypassed it.
@@ -121,20 +118,21 @@ def bandwidth(plan: Plan) -> Iterator[Row]:
     a, b, c = np.ones((3, max(20 * n, 1_000_000) if n < 10**6 else 2 * 10**7))
     machine = 3 * a.nbytes / min(timeit.repeat(lambda: np.add(a, b, c), number=1, repeat=7))
     for method in plan.method_names():
+        run = [timing.ours(method)]
         try:
-            (one,) = timing.own_costs([timing.ours(method)], "quadratic", n, plan.rounds)
+            (one,) = timing.own_costs(run, "quadratic", n, plan.rounds, wall_time)
         except optcore.ConfigError:
             continue
         with timing.threads(2):
-            (two,) = timing.own_costs([timing.ours(method)], "quadratic", n, plan.rounds)
-        traffic = 8 * n * (3 * one.calls + 7 + 4 * _pairs(method, n))
+            (two,) = timing.own_costs(run, "quadratic", n, plan.rounds, wall_time)
+        speed = 8 * n * (3 * one.calls + 7 + 4 * _pairs(method, n)) / one.own.seconds
         yield {
             "method": method,
             "n": n,
-            "GB/s": traffic / one.seconds / 1e9,
+            "GB/s": speed / 1e9,
             "machine GB/s": machine / 1e9,
-            "share": traffic / one.seconds / machine,
-            "gain from 2 threads": one.seconds / two.seconds,
+            "share": speed / machine,
+            "gain from 2 threads": one.own.seconds / two.own.seconds,
         }
 
 
@@ -145,4 +143,7 @@ def _pairs(method: str, n: int) -> int:
     context = optcore.Context(
         n=n, gradient="joint", guarantees=solver.line_search.guarantees, kernels=optcore.Kernels()
     )
-    return len(solver.direction.start(context).s)  # type: ignore[attr-defined]
+    memory = solver.direction.start(context)
+    while hasattr(memory, "inner"):
+        memory = memory.inner
+    return len(memory.s)  # type: ignore[attr-defined]

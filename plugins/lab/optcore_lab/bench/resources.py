@@ -1,12 +1,15 @@
 """Memory, growth with n, start-up time, and the cost of studies and reports."""
 
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
+from functools import partial
 
 import optcore
 from optcore_lab.bench import timing
 from optcore_lab.bench.plan import Plan, Row
+from optcore_lab.bench.turns import cpu_time, take_turns
 
 _PROGRAMS = {
     "import optcore, and a small solve": (
@@ -39,20 +42,23 @@ def growth(plan: Plan) -> Iterator[Row]:
                 "method": method,
                 "n": n,
                 "unit": "n^2" if dense else "n",
-                "ns an iteration": 1e9 * cost.seconds / entries,
+                "ns an iteration": 1e9 * cost.own.seconds / entries,
                 "numbers held": timing.peak_vectors(timing.ours(method), n, 12) * n / entries,
             }
 
 
 def startup(plan: Plan) -> Iterator[Row]:
-    """Milliseconds in a new process, NumPy's import included."""
-    times: dict[str, list[float]] = {name: [] for name in _PROGRAMS}
-    for _ in range(2 * plan.rounds):
-        for name, program in _PROGRAMS.items():
-            timed = f"from time import perf_counter as c; t = c(); {program}; print(c() - t)"
-            times[name].append(float(subprocess.check_output([sys.executable, "-c", timed])))
-    for name, samples in times.items():
-        yield {"program": name, "ms": 1e3 * min(samples)}
+    """Milliseconds in a new process, NumPy's import included, and the ratio to the last row."""
+
+    def seconds(program: str) -> float:
+        clock = f"from time import {cpu_time.__name__} as clock"
+        timed = f"{clock}; start = clock(); {program}; print(clock() - start)"
+        one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+        return float(subprocess.check_output([sys.executable, "-c", timed], env=one_thread))
+
+    times = take_turns([partial(seconds, text) for text in _PROGRAMS.values()], 2 * plan.rounds)
+    for name, taken in zip(_PROGRAMS, times, strict=True):
+        yield {"program": name, "ms": 1e3 * taken.seconds, "ratio": taken.over(times[-1])}
 
 
 def studies(plan: Plan) -> Iterator[Row]:

@@ -3,7 +3,6 @@
 import contextlib
 import statistics
 from collections.abc import Callable, Iterator
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,10 @@ import optcore
 from optcore import Problem, Vector
 from optcore_lab.bench import timing
 from optcore_lab.bench.plan import Plan, Row
+from optcore_lab.bench.turns import Times, cpu_time
 
 _GTOL, _SECONDS = 1e-6, 3.0
+_LONG = 0.3  # a run of so many seconds is steady, and a failure would only fail again
 _CONTESTS = (("gm-aos-reg3", "CG_DESCENT"), ("auto", "L-BFGS-B"), ("auto", "L-CG_DESCENT"))
 
 
@@ -27,13 +28,13 @@ class _Limited:
 
     def __init__(self, problem: Problem):
         assert problem.jac is not None
-        self.deadline, self.x0 = perf_counter() + _SECONDS, problem.x0
+        self.deadline, self.x0 = cpu_time() + _SECONDS, problem.x0
         self.fun, self.jac = self._guard(problem.fun), self._guard(problem.jac)
         self.joint = self._guard(problem.fun_and_jac or (lambda x: (self.fun(x), self.jac(x))))
 
     def _guard(self, function: Callable[[Vector], object]) -> Callable[[Vector], Any]:
         def guarded(x: Vector) -> object:
-            if perf_counter() > self.deadline:
+            if cpu_time() > self.deadline:
                 raise _OutOfTimeError
             return function(x)
 
@@ -41,7 +42,7 @@ class _Limited:
 
 
 def solution(plan: Plan) -> Iterator[Row]:
-    """Time to max|g| <= 1e-6 within 3 s; the ratio is a geometric mean over what both solve.
+    """CPU time to max|g| <= 1e-6 within 3 s; the ratio is a geometric mean where both solve.
 
     Each solver gets the functions in the form that suits it: quasi-Newton methods a joint one,
     gradient methods separate ones, and CG_DESCENT both.
@@ -53,25 +54,27 @@ def solution(plan: Plan) -> Iterator[Row]:
         if plan.among([method]) and (timing.installed("pycgdescent") or "DESCENT" not in peer)
     ]
     solvers = sorted({name for contest in contests for name in contest})
-    seconds: dict[str, dict[str, float]] = {name: {} for name in solvers}
+    solved: dict[str, dict[str, Times]] = {name: {} for name in solvers}
     entries = [e for e in optcore.Registry.default().entries("problem") if "andrei/" in e.name]
     for entry in entries:
         problem = entry.value(entry.value.fit(n))
-        for turn in range(plan.rounds):
-            for name in solvers:
-                # A long run is steady, and a failure would only fail again.
-                least = seconds[name].get(entry.name, np.inf)
-                if (not turn or least < 0.3) and (taken := _time(name, problem)) < least:
-                    seconds[name][entry.name] = taken
+        turns: dict[str, list[float]] = {name: [] for name in solvers}
+        for _ in range(plan.rounds):
+            for name, taken in turns.items():
+                if max(taken, default=0) < _LONG:
+                    taken.append(_time(name, problem))
+        for name, taken in turns.items():
+            if max(taken) < np.inf:
+                solved[name][entry.name] = Times(taken)
     for method, peer in contests:
-        ratios = [t / seconds[peer][p] for p, t in seconds[method].items() if p in seconds[peer]]
+        ratios = [t.over(solved[peer][p]) for p, t in solved[method].items() if p in solved[peer]]
         yield {
             "method": method,
             "peer": peer,
             "n": n,
             "problems": len(entries),
-            "solved": len(seconds[method]),
-            "peer solved": len(seconds[peer]),
+            "solved": len(solved[method]),
+            "peer solved": len(solved[peer]),
             "faster on": sum(ratio < 1 for ratio in ratios),
             "slower on": sum(ratio >= 1 for ratio in ratios),
             "time ratio": statistics.geometric_mean(ratios) if ratios else None,
@@ -82,9 +85,9 @@ def _time(solver: str, problem: Problem) -> float:
     """Infinite unless the returned point passes the test."""
     assert problem.jac is not None
     with contextlib.suppress(_OutOfTimeError), np.errstate(all="ignore"):
-        start = perf_counter()
+        start = cpu_time()
         x = _solve(solver, _Limited(problem))
-        taken = perf_counter() - start
+        taken = cpu_time() - start
         if np.abs(problem.jac(x)).max() <= _GTOL:
             return taken
     return np.inf
@@ -104,7 +107,11 @@ def _solve(solver: str, problem: _Limited) -> Vector:
         def fill_gradient(g: Vector, x: Vector) -> None:
             g[:] = problem.jac(x)
 
-        both, memory = timing.Timed(problem.joint).fill, 11 if solver.startswith("L-") else 0
+        def both(g: Vector, x: Vector) -> float:
+            f, g[:] = problem.joint(x)
+            return float(f)
+
+        memory = 11 if solver.startswith("L-") else 0
         x = timing.run_cg_descent(
             problem.fun, fill_gradient, both, problem.x0, _GTOL, memory, 10**9
         ).x

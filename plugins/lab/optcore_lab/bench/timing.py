@@ -1,11 +1,11 @@
 """Timing one run of a solver, apart from the time that its objective takes."""
 
 import contextlib
+import functools
 import importlib.util
 import os
 import tracemalloc
 from collections.abc import Callable, Iterator
-from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 import optcore
 from optcore import Vector
+from optcore_lab.bench.turns import Clock, Times, cpu_time, reading_time, take_turns
 
 Joint = Callable[[Vector], tuple[float, Vector]]
 Runner = Callable[["Timed", Vector, int], int]  # (objective, x0, most steps) -> steps taken
@@ -69,29 +70,29 @@ def box(x0: Vector) -> Bounds:
 class Timed:
     """An objective that counts its calls and the time in them."""
 
-    def __init__(self, joint: Joint):
-        self.joint, self.seconds, self.calls = joint, 0.0, 0
+    def __init__(self, joint: Joint, clock: Clock = cpu_time):
+        self.joint, self.clock, self.seconds, self.calls = joint, clock, 0.0, 0
 
     def __call__(self, x: Vector) -> tuple[float, Vector]:
-        start = perf_counter()
+        start = self.clock()
         result = self.joint(x)
         self.calls += 1
-        self.seconds += perf_counter() - start
+        self.seconds += self.clock() - start
         return result
 
     def fill(self, g: Vector, x: Vector) -> float:
         """For a solver that wants its gradient in place; the copy is not held against it."""
-        start = perf_counter()
+        start = self.clock()
         f, g[:] = self.joint(x)
         self.calls += 1
-        self.seconds += perf_counter() - start
+        self.seconds += self.clock() - start
         return f
 
 
 class Cost(NamedTuple):
     """For one iteration."""
 
-    seconds: float
+    own: Times
     calls: float
 
 
@@ -145,23 +146,36 @@ def run_cg_descent(
 
 
 def installed(module: str) -> bool:
-    return importlib.util.find_spec(module) is not None
+    with contextlib.suppress(ModuleNotFoundError):  # of its package
+        return importlib.util.find_spec(module) is not None
+    return False
 
 
-def own_costs(runners: list[Runner], problem: str, n: int, rounds: int) -> list[Cost]:
-    """Each runner's least cost over `rounds` turns, taken in rotation after a short warm-up."""
+def own_costs(
+    runners: list[Runner], problem: str, n: int, rounds: int, clock: Clock = cpu_time
+) -> list[Cost]:
+    """Each runner's time outside the objective, in turns, after a short warm-up."""
     joint, x0 = PROBLEMS[problem](n)
     steps = min(max(30_000_000 // n, 40), 300)
-    costs: list[list[Cost]] = [[] for _ in runners]
+    reading, calls = reading_time(clock), {}
+
+    def own_seconds(run: Runner) -> float:
+        objective, start = Timed(joint, clock), clock()
+        taken = max(run(objective, x0, steps), 1)
+        calls[run] = objective.calls / taken
+        # Of the two readings for each call, the objective's time holds only one.
+        return (clock() - start - objective.seconds - objective.calls * reading) / taken
+
     for run in runners:
         run(Timed(joint), x0, 2)
-    for _ in range(rounds * min(max(50_000 // n, 1), 5)):  # short runs are noisier, and cheap
-        for run, samples in zip(runners, costs, strict=True):
-            objective, start = Timed(joint), perf_counter()
-            taken = max(run(objective, x0, steps), 1)
-            own = perf_counter() - start - objective.seconds
-            samples.append(Cost(own / taken, objective.calls / taken))
-    return [min(samples) for samples in costs]
+    turns = rounds * min(max(50_000 // n, 1), 5)  # short runs are noisier, and cheap
+    times = take_turns([functools.partial(own_seconds, run) for run in runners], turns)
+    return [Cost(own, calls[run]) for run, own in zip(runners, times, strict=True)]
+
+
+def default_kernels(n: int = 1) -> str:
+    """The name of the kernels that a run of this size gets."""
+    return optcore.minimize(lambda x: (0.0, x), np.zeros(n), jac=True, method="steepest").kernels
 
 
 def peak_vectors(run: Runner, n: int, steps: int) -> float:

@@ -3,9 +3,8 @@
 import functools
 import importlib
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,19 @@ import optcore
 from optcore import Vector
 from optcore_lab.bench import timing
 from optcore_lab.bench.plan import Plan, Row
+from optcore_lab.bench.turns import take_turns, timed, wall_time
+
+
+def _saturation() -> tuple[timing.Joint, Vector]:
+    t = np.linspace(0.1, 8, 30)
+    y = 3 * t / (1.5 + t) + np.random.default_rng(0).normal(0, 0.1, t.size)
+
+    def joint(b: Vector) -> tuple[float, Vector]:
+        share = t / (b[1] + t)
+        r = b[0] * share - y
+        return float(r @ r), 2 * np.array([r @ share, -b[0] * r @ (share / (b[1] + t))])
+
+    return joint, np.ones(2)
 
 
 def _decay() -> tuple[timing.Joint, Vector]:
@@ -43,7 +55,11 @@ def _logistic() -> tuple[timing.Joint, Vector]:
     return joint, np.zeros(10)
 
 
-FITS = {"exponential decay": _decay, "logistic regression": _logistic}
+FITS = {
+    "Michaelis-Menten": _saturation,
+    "exponential decay": _decay,
+    "logistic regression": _logistic,
+}
 
 
 def fits(plan: Plan) -> Iterator[Row]:
@@ -59,20 +75,21 @@ def fits(plan: Plan) -> Iterator[Row]:
         for jac, fun in (True, joint), (None, functools.partial(_value, joint)):
             runs = [functools.partial(solve, fun, x0, jac=jac) for solve in solvers.values()]
             calls = dict(zip(solvers, (run().nfev for run in runs), strict=True))
-            seconds = dict(zip(solvers, fastest(runs, 20 * plan.rounds), strict=True))
+            times = take_turns([timed(run) for run in runs], 20 * plan.rounds)
+            of = dict(zip(solvers, times, strict=True))
             yield {
                 "fit": name,
                 "n": x0.size,
                 "jac": str(jac),
-                **{f"{solver} ms": 1e3 * taken for solver, taken in seconds.items()},
+                **{f"{solver} ms": 1e3 * taken.seconds for solver, taken in of.items()},
                 "calls": " / ".join(map(str, calls.values())),
-                "to BFGS": seconds["ours"] / seconds["BFGS"],
-                "to L-BFGS-B": seconds["ours"] / seconds["L-BFGS-B"],
+                "to BFGS": of["ours"].over(of["BFGS"]),
+                "to L-BFGS-B": of["ours"].over(of["L-BFGS-B"]),
             }
 
 
 def checkpoints(plan: Plan) -> Iterator[Row]:
-    """What `checkpoint=` adds to a run on the quadratic, its last write included, in percent."""
+    """What `checkpoint=` adds to the wall time of a run on the quadratic, with its last write."""
     for n in plan.sizes or (30, 10_000, 1_000_000):
         # The default is a method that is still far from converged at the last step.
         for method in plan.methods or ["steepest" if n < 3000 else "lbfgs"]:
@@ -84,26 +101,16 @@ def checkpoints(plan: Plan) -> Iterator[Row]:
             _with_checkpoint(functools.partial(solve, maxiter=1))  # whatever loads on first use
             taken: list[int] = []
             run = functools.partial(_counting, functools.partial(solve, maxiter=steps), taken)
-            plain, kept = fastest([run, functools.partial(_with_checkpoint, run)], plan.rounds)
+            both = run, functools.partial(_with_checkpoint, run)
+            plain, kept = take_turns([timed(one, wall_time) for one in both], plan.rounds)
             yield {
                 "method": method,
                 "n": n,
                 "steps": taken[0],
-                "run s": plain,
-                "with checkpoints s": kept,
-                "added %": 100 * (kept / plain - 1),
+                "run s": plain.seconds,
+                "with checkpoints s": kept.seconds,
+                "added %": 100 * (kept.over(plain) - 1),
             }
-
-
-def fastest(runs: Sequence[Callable[[], object]], turns: int) -> list[float]:
-    """The least seconds of each run, over so many turns in rotation."""
-    least = [np.inf] * len(runs)
-    for _ in range(turns):
-        for index, run in enumerate(runs):
-            start = perf_counter()
-            run()
-            least[index] = min(least[index], perf_counter() - start)
-    return least
 
 
 def _value(joint: timing.Joint, x: Vector) -> float:

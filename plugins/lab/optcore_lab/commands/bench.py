@@ -42,10 +42,19 @@ def bench(
         list[str] | None,
         typer.Option("--method", help="Only this method, where each is measured. Repeatable."),
     ] = None,
-    rounds: Annotated[int, typer.Option(min=1, help="Turns for each; the fastest counts.")] = 3,
+    rounds: Annotated[
+        int, typer.Option(min=1, help="How often the solvers take turns. The median counts.")
+    ] = 3,
     as_json: Annotated[bool, typer.Option("--json", help="Print the rows as JSON.")] = False,
+    problems: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--problem",
+            help="For peers, default and bounded: quadratic, hyperbolic or valley. Repeatable.",
+        ),
+    ] = None,
 ) -> None:
-    """Measure the solvers' own time and memory beside their peers, on one thread."""
+    """Measure the solvers' own CPU time and memory beside their peers, on one thread."""
     chosen = [canonical(name) for name in names or ["peers"]]
     for name in chosen:
         if name not in (*_MODULES, "all"):
@@ -54,12 +63,15 @@ def bench(
         optcore.Solver.from_config(method)
     from optcore_lab.bench import timing
 
-    plan = Plan(tuple(sizes or ()), tuple(methods or ()), rounds)
+    for problem in problems or ():
+        if problem not in timing.PROBLEMS:
+            raise optcore.ConfigError(unknown("problem", problem, timing.PROBLEMS))
+    plan = Plan(tuple(sizes or ()), tuple(methods or ()), rounds, tuple(problems or ()))
     results: dict[str, list[Row]] = {}
-    print(f"Python {platform.python_version()} on {platform.machine()}.", file=sys.stderr)
-    for module, extra in (("numba", "fast"), ("pycgdescent", "peers")):
-        if not timing.installed(module):
-            print(f'Running without {module}; pip install ".[{extra}]" adds it.', file=sys.stderr)
+    machine = f"Python {platform.python_version()} on {platform.machine()}"
+    print(f"{machine}, with the {timing.default_kernels()} kernels.", file=sys.stderr)
+    if not timing.installed("pycgdescent"):
+        print('Running without CG_DESCENT; pip install ".[peers]" adds it.', file=sys.stderr)
     for name in _MODULES if "all" in chosen else chosen:
         measure = getattr(importlib.import_module(f"optcore_lab.bench.{_MODULES[name]}"), name)
         rows = results[name] = []
@@ -77,7 +89,7 @@ def bench(
 
 def _table(rows: list[Row]) -> list[str]:
     if not rows:
-        return ["Nothing to measure at this size, for these methods."]
+        return ["Nothing to measure for these sizes, methods and problems."]
     numeric = [i for i, value in enumerate(rows[0].values()) if not isinstance(value, str)]
     return style.table([list(rows[0]), *([*map(_cell, row.values())] for row in rows)], numeric)
 

@@ -1,5 +1,6 @@
 """The benchmarks run and their arithmetic holds. No test judges a speed."""
 
+import itertools
 import json
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 import optcore
-from optcore_lab.bench import timing, whole
+from optcore_lab.bench import timing, turns, whole
 from optcore_lab.cli import app
 
 
@@ -28,9 +29,19 @@ def test_own_time_leaves_out_the_objective(monkeypatch):
             clock[0] += 3
         return steps
 
-    monkeypatch.setattr(timing, "perf_counter", lambda: clock[0])
     monkeypatch.setitem(timing.PROBLEMS, "costly", lambda n: (costly, None))
-    assert timing.own_costs([solver], "costly", 10, 1) == [(3.0, 2.0)]
+    (cost,) = timing.own_costs([solver], "costly", 10, 1, lambda: clock[0])
+    assert (cost.own.seconds, cost.calls) == (3, 2)
+
+
+def test_own_time_leaves_out_the_readings_of_the_clock():
+    def solver(objective, x0, steps):
+        for _ in range(steps):
+            objective(x0)
+        return steps
+
+    (cost,) = timing.own_costs([solver], "quadratic", 10, 1, itertools.count().__next__)
+    assert cost.own.seconds == pytest.approx(0, abs=0.01)
 
 
 @pytest.mark.parametrize("name", timing.PROBLEMS)
@@ -55,9 +66,9 @@ def test_the_default_keeps_its_own_stops(monkeypatch):
         return minimize(*arguments, **options)
 
     monkeypatch.setattr(optcore, "minimize", watched)
-    for row in rows_of("default", "--n", "8"):
-        assert row["ratio"] == pytest.approx(row["ours us"] / row["peer us"])
-    assert asked == {None}
+    monkeypatch.setattr(timing, "default_kernels", str)
+    (row,) = rows_of("default", "--n", "8", "--problem", "valley")
+    assert (row["problem"], asked) == ("valley", {None})
 
 
 def test_a_third_of_the_bounds_end_active():
@@ -66,31 +77,35 @@ def test_a_third_of_the_bounds_end_active():
     assert rows[0]["vectors"] > 1
 
 
-def test_whole_runs_are_compared_by_their_fastest_turns(monkeypatch):
-    ticks = iter(np.cumsum([0, 5, 0, 2, 0, 3, 0, 4]))
-    monkeypatch.setattr(whole, "perf_counter", lambda: next(ticks))
-    assert whole.fastest([int, int], 2) == [3, 2]
+def test_a_ratio_is_the_median_over_the_turns():
+    ticks = iter(np.cumsum([0, 6, 0, 2, 0, 1, 0, 1, 0, 40, 0, 20]))
+    one, other = turns.take_turns([turns.timed(int, ticks.__next__)] * 2, 3)
+    assert (one.seconds, other.seconds, one.over(other)) == (6, 2, 2)
 
 
-def test_small_fits_and_checkpoints_give_ratios(monkeypatch):
-    def scripted(runs, turns):
-        for run in runs:
-            run()
-        return [2.0, 2.1, 4.0, 8.0][: len(runs)]
+@pytest.fixture
+def scripted(monkeypatch):
+    """Each contender runs once, and takes twice the time of the one before."""
 
-    monkeypatch.setattr(whole, "fastest", scripted)
-    assert [(row["to BFGS"], row["to L-BFGS-B"]) for row in rows_of("fits")] == [(0.5, 0.25)] * 4
-    (row,) = rows_of("checkpoints", "--n", "2")
-    assert row["added %"] == pytest.approx(5)
+    def take_turns(timings, count):
+        assert all(timing() > 0 for timing in timings)
+        return [turns.Times([2.0**k]) for k in range(len(timings))]
+
+    monkeypatch.setattr(whole, "take_turns", take_turns)
+    monkeypatch.setattr(timing, "take_turns", take_turns)
 
 
+@pytest.mark.usefixtures("scripted")
 def test_ratios_are_ours_over_the_peers():
+    assert {(row["to BFGS"], row["to L-BFGS-B"]) for row in rows_of("fits")} == {(1 / 4, 1 / 8)}
+    assert [row["added %"] for row in rows_of("checkpoints", "--n", "2")] == [100]
+    assert {row["ratio"] for row in rows_of("default", "--n", "8")} == {1 / 2}
     rows = json.loads(bench("--n", "8", "--json").stdout)["peers"]
     assert {"scipy L-BFGS-B", "scipy CG"} <= {row["peer"] for row in rows}
     for row in rows:
-        assert row["ratio"] == pytest.approx(row["ours us"] / row["peer us"])
-        if timing.installed("numba"):
-            assert row["fused ratio"] == pytest.approx(row["fused us"] / row["peer us"])
+        for ratio, ours in ("ratio", "ours us"), ("numpy ratio", "numpy us"):
+            assert row[ratio] == pytest.approx(row[ours] / row["peer us"])
+        assert (row["fused ratio"] is not None) == timing.installed("optcore_fused._loops")
 
 
 def test_the_other_benchmarks_print_their_tables():
@@ -99,7 +114,9 @@ def test_the_other_benchmarks_print_their_tables():
     assert [line.split()[0] for line in done.stdout.splitlines() if line].count("auto") == 4
 
 
-@pytest.mark.parametrize("words", [["peer"], ["methods", "--method", "lbgfs"]])
+@pytest.mark.parametrize(
+    "words", [["peer"], ["--problem", "valey"], ["methods", "--method", "lbgfs"]]
+)
 def test_a_misspelt_name_is_bad_input(words):
     done = bench(*words)
     assert done.exit_code == 2
