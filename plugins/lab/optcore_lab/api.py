@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from optcore import ConfigError
 from optcore_lab import results as stored
+from optcore_lab.report import check_folder
 from optcore_lab.study.planning.plan import Plan
 from optcore_lab.study.planning.source import Source
 
@@ -87,6 +88,8 @@ class Study:
         from optcore_lab.study.execution import Execution
 
         directory = self._plan.directory(out)
+        if report:
+            check_folder(directory)
         with Execution(
             self._plan, directory, jobs=jobs, scheduler=scheduler, retry=retry
         ) as execution:

@@ -124,7 +124,11 @@ def _study(registry: optcore.Registry) -> dict[str, Schema]:
     changed = _table(keys, allOf=[_ref("parts-suit-base")], patternProperties=_below(PARTS))
     problems = [entry.name for entry in registry.entries("problem")]
     problem = {"anyOf": [_enum(problems), {"type": "string", "pattern": r"[*?\[]|\.py(:|$)"}]}
-    sized = _table({"name": _ref("problem"), "n": _some({"type": "integer", "minimum": 1})})
+    sizes, starts = _some({"type": "integer", "minimum": 1}), _some({"type": "number"}, 1)
+    # Any other key is an argument of the problem's builder.
+    sized = _table(
+        {"name": _ref("problem"), "n": sizes, "start": starts}, additionalProperties=True
+    )
     swaps = {
         # TOML reads an unquoted direction.order = [4, 5] as a table of lists.
         part: {"anyOf": [_some(_ref(f"labelled-{part}")), _ref("lists")]}
@@ -139,6 +143,7 @@ def _study(registry: optcore.Registry) -> dict[str, Schema]:
     design = {"base": {"anyOf": [*own, _ref("changed")]}, "design": _parameter(ablation.DESIGN)}
     sections = {
         "problems": _some({"anyOf": [_ref("problem"), sized | {"required": ["name"]}]}),
+        "gtol": _some(_parameter(settings.GTOL), 1),
         "exclude": _some(_TEXT),
         "methods": _some({"anyOf": [named, _ref("changed")]}),
         "ablation": _table(design | swaps | dotted, required=["base"], patternProperties=deeper),

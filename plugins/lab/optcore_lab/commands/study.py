@@ -25,6 +25,7 @@ def study(
     A study file that names a .py file runs it.
     """
     from optcore_lab.api import write_report
+    from optcore_lab.report import check_folder
     from optcore_lab.study.execution import Execution, listing
     from optcore_lab.study.planning.plan import Plan
     from optcore_lab.study.planning.source import Source
@@ -38,6 +39,7 @@ def study(
         print("\n".join(style.table([header, *rows], right=(1, 2))))
         print(f"{len(runs)} runs, {sum(not run[-1] for run in runs)} to do.")
         return
+    check_folder(directory)
     with (
         running.interruptible(),
         Execution(plan, directory, jobs=jobs, scheduler=scheduler, retry=retry) as execution,

@@ -23,11 +23,13 @@ def tune(
     The same command resumes a search that was interrupted. A file that names a .py file runs it.
     """
     from optcore_lab.api import write_report
+    from optcore_lab.report import check_folder
     from optcore_lab.tune import job
     from optcore_lab.tune.definition import Definition
 
     definition = Definition.read(source, plugin or ())
     directory = definition.plan.directory(out)
+    check_folder(directory)
     with (
         running.interruptible(),
         job.open_execution(definition, directory, jobs, scheduler, retry) as execution,

@@ -13,6 +13,7 @@ import optcore
 from optcore_lab.results import FILE_NAME, Outcome, ProblemInfo
 from optcore_lab.results.database import connect
 from optcore_lab.results.writer import StoredRun, Writer, stored_runs
+from optcore_lab.study.planning.families import label_of
 from optcore_lab.study.planning.plan import Plan
 from optcore_lab.study.progress import shown
 from optcore_lab.study.reuse.stored import Reuse
@@ -55,21 +56,23 @@ class Execution:
         """Make `plan` the folder's study, which reports show, and do the runs that it lacks."""
         jobs, session = list(plan.jobs(plan.methods, plan.problems)), plan.session
         pending, total = self._reuse.pending(jobs), len({job.key for job in jobs})
-        sizes = len(plan.problems), plan.repeats, len(plan.methods)
+        sizes = len(plan.problems), plan.repeats, len(plan.tolerances), len(plan.methods)
+        gtol = plan.tolerances if len(plan.tolerances) > 1 else plan.tolerances[0]
         keys = [self._reuse.done.get(job.key, job.key) for job in jobs]
         places = zip(itertools.product(*map(range, sizes)), keys, strict=True)
         self._writer.begin(
             {
                 "title": plan.title,
                 "description": plan.description,
-                "limits": session.limits.plain() | {"repeats": plan.repeats, "move": session.move},
+                "limits": session.limits.plain()
+                | {"gtol": gtol, "repeats": plan.repeats, "move": session.move},
                 "ablation": plan.ablation and attrs.asdict(plan.ablation),
                 "printed": plan.printed,
                 "tuning": plan.tuning,
             },
             [method.info for method in plan.methods],
-            [ProblemInfo(p.label, p.name, p.n, p.function) for p in plan.problems],
-            [(p, repeat, m, key, 0) for (p, repeat, m), key in places],
+            [ProblemInfo(p.label, p.name, p.n, p.function, p.parameters) for p in plan.problems],
+            [(p, repeat, m, key, t) for (p, repeat, t, m), key in places],
         )
         with shown(total, total - len(pending)) if progress else contextlib.nullcontext() as step:
             self._do(pending, step)
@@ -79,19 +82,20 @@ class Execution:
         self, methods: Sequence[PlannedMethod], problems: Sequence[PlannedProblem]
     ) -> list[list[Outcome]]:
         """For each method, its runs by problem and then repeat; stored ones are not done again."""
-        jobs = list(self._plan.jobs(methods, problems))
+        jobs = list(self._plan.jobs(methods, problems, shown=False))
         self._do(self._reuse.pending(jobs), None)
         found = [self._writer.outcome(self._reuse.done[job.key]) for job in jobs]
         return [found[m :: len(methods)] for m in range(len(methods))]
 
     def _do(self, jobs: Sequence[Job], advance: Callable[[], None] | None) -> None:
         session, writer = self._plan.session, self._writer
-        limits = json.dumps(session.limits.plain() | {"move": session.move})
+        rules = session.limits.plain() | {"move": session.move}
 
         def record(job: Job, outcome: Outcome) -> None:
             self._reuse.check(job.problem, outcome)
             problem, config = session.problems[job.problem], json.dumps(job.method.config)
             start = problem.name, problem.n, job.repeat
+            limits = json.dumps(rules | {"gtol": job.gtol})
             self._reuse.done[job.key] = writer.add(job.key, start, config, limits, outcome)
             if advance:
                 advance()
@@ -112,6 +116,12 @@ def listing(
     with contextlib.closing(Lanes(Local(plan.session, 1))) as lanes:
         to_do = {job.key for job in Reuse(plan.session, stored, retry, lanes.run).pending(jobs)}
     return [
-        (problems[p].name, problems[p].n, repeat, method.info.label, key not in to_do)
-        for p, repeat, method, key in jobs
+        (
+            label_of(problems[job.problem].name, problems[job.problem].parameters),
+            problems[job.problem].n,
+            job.repeat,
+            job.method.info.label + (f" at gtol={job.gtol:g}" if plan.tolerances[1:] else ""),
+            job.key not in to_do,
+        )
+        for job in jobs
     ]

@@ -29,7 +29,10 @@ class Host:
 
 @attrs.frozen(kw_only=True)
 class Limits:
-    """The rules that every run of a study is held to."""
+    """The rules that every run of a study is held to.
+
+    If `relative`, `gtol` is a share of the gradient's norm at the start.
+    """
 
     gtol: float
     norm: float
@@ -38,6 +41,7 @@ class Limits:
     maxiter: int | None
     timeout: float | None
     jac: str
+    relative: bool = False
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> "Limits":
@@ -54,8 +58,10 @@ class Limits:
 class PlannedProblem:
     """A problem as a worker finds it again: from `plugin`, as `member` of `file`, or in `pickle`.
 
-    `function` is what it is a size or a start of. A file's `x0` and `bounds` are kept from here, so
-    that even random ones are the same for every method. A problem that `is_users` is not installed.
+    `function` is what it is a size, a start or a member of. Its builder is given `arguments`, and
+    x0 is multiplied by `start`; `parameters` has both as typed. A file's `x0` and `bounds`
+    are kept from here, so that even random ones are the same for every method. A problem that
+    `is_users` is not installed.
     """
 
     name: str
@@ -65,6 +71,9 @@ class PlannedProblem:
     is_users: bool
     label: str = ""
     asked_n: int | None = None
+    arguments: dict[str, Any] = attrs.Factory(dict)
+    start: float = 1.0
+    parameters: dict[str, Any] = attrs.Factory(dict)
     plugin: str = ""
     file: Path | None = None
     member: str = ""
@@ -91,12 +100,17 @@ class PlannedMethod:
 
 
 class Job(NamedTuple):
-    """A run. `problem` is a position in the session."""
+    """A run. `problem` is a position in the session.
+
+    A run that is `shown` in the results keeps its point and picture; one in a search does not.
+    """
 
     problem: int
     repeat: int
     method: PlannedMethod
     key: str
+    gtol: float
+    shown: bool = True
 
 
 class Examination(NamedTuple):
@@ -113,12 +127,15 @@ Task = Job | Examination
 class Session:
     """All that a worker needs for any run of a study.
 
-    `plugins` has each `--plugin` file's code, and `data` the content of the study's `files`.
+    `plugins` has each `--plugin` file's code, and `data` the content of the data files.
+    Each job has its own `gtol`, in place of that in `limits`. `points` is the largest n at which
+    the returned point is kept.
     """
 
     problems: list[PlannedProblem]
     limits: Limits
     move: float
+    points: int
     plugins: dict[Path, Bundle]
     data: dict[Path, bytes]
     host: Host

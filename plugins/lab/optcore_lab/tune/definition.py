@@ -15,7 +15,7 @@ from optcore_lab.report.text import plural
 from optcore_lab.report.tuning import WINNER
 from optcore_lab.study.parts import PARTS
 from optcore_lab.study.planning.plan import Plan
-from optcore_lab.study.planning.settings import checked, listed, misplaced, within
+from optcore_lab.study.planning.settings import checked, limit_runs, listed, misplaced, within
 from optcore_lab.study.planning.source import Source
 from optcore_lab.tune.holdout import Split, split
 from optcore_lab.tune.space import Space
@@ -60,6 +60,11 @@ class Definition:
         plan = Plan.read(attrs.evolve(source, name=name, table=study), methods_optional=True)
         with _in(source), within("tune"):
             options = checked(lines, _OPTIONS)
+            if len(plan.tolerances) > 1:
+                raise ConfigError("a search ranks its trials at one tolerance. Give one gtol.")
+            # At most: the base and every trial on each problem, and the other methods.
+            entrants = 1 + options["trials"] + len(plan.methods)
+            limit_runs(len(plan.problems) * plan.repeats * entrants, "problems, repeats or trials")
             label, base = _base(lines.get("base"), plan)
             return cls(
                 plan=plan,

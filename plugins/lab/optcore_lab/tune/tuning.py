@@ -8,7 +8,7 @@ import attrs
 
 from optcore import Solver
 from optcore_lab import api
-from optcore_lab.report import frames
+from optcore_lab.report import check_folder, frames
 from optcore_lab.report.analysis import analyse
 from optcore_lab.report.tuning import Verdict
 from optcore_lab.report.view import Choice
@@ -83,6 +83,8 @@ class Tuning:
         """
         definition = self._definition
         directory = definition.plan.directory(out)
+        if report:
+            check_folder(directory)
         with open_execution(definition, directory, jobs, scheduler, retry) as execution:
             winner = tune(definition, execution, progress)
             if report:

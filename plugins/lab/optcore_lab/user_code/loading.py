@@ -10,6 +10,7 @@ import types
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import optcore
 from optcore_lab.user_code import problems as user_problem
@@ -51,28 +52,38 @@ def registry_with(
 
 
 def load_problem(
-    reference: str, n: int | None, registry: optcore.Registry, base: Path
+    reference: str,
+    n: int | None,
+    registry: optcore.Registry,
+    base: Path,
+    arguments: Mapping[str, Any] | None = None,
 ) -> optcore.Problem:
     """A registered problem, or the user's own as `file.py:name`, with the file under `base`."""
     match = re.fullmatch(r"(.+\.py)(?::(.*))?", reference.strip(), re.IGNORECASE)
     if match is None:
         spec: optcore.ProblemSpec = registry.get("problem", reference)
         with user_errors(reference):
-            return spec(n)
+            return spec(n, **arguments or {})
     path = base / os.path.expanduser(match[1])
     scope = _shared_scope(path.resolve().parent)
-    return problem_in_file(path, match[2] or "", n, registry, reference, scope)
+    return problem_in_file(path, match[2] or "", n, registry, reference, scope, arguments)
 
 
 def problem_in_file(
-    path: Path, member: str, n: int | None, registry: optcore.Registry, label: str, scope: Scope
+    path: Path,
+    member: str,
+    n: int | None,
+    registry: optcore.Registry,
+    label: str,
+    scope: Scope,
+    arguments: Mapping[str, Any] | None = None,
 ) -> optcore.Problem:
     """The problem called `member` in the file, or that of a usual name if it is ""."""
     if n is not None and n < 1:
         raise optcore.ConfigError(f"n must be at least 1, not {n}.")
     module = _load_module(path, scope)
     with scope.entered(), user_errors(label):
-        return user_problem.from_module(module, member or None, n, registry, label)
+        return user_problem.from_module(module, member or None, n, arguments or {}, registry, label)
 
 
 def _shared_scope(folder: Path) -> Scope:

@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 
 import optcore
-from optcore.files import canonical, unknown
+from optcore.files import canonical, checked_arguments, unknown
 
 _USUAL_NAMES = ("problem", "fun", "objective", "f", "loss")
 _SIZE_NAMES = ("n", "size", "dim", "ndim", "dimension")
@@ -52,10 +52,14 @@ def from_module(
     module: types.ModuleType,
     name: str | None,
     n: int | None,
+    arguments: Mapping[str, Any],
     registry: optcore.Registry,
     label: str,
 ) -> optcore.Problem:
-    """The problem called `name`: its fields, a function that makes them, or its objective."""
+    """The problem called `name`: its fields, a function that makes them, or its objective.
+
+    `arguments` are for the function that makes them.
+    """
     members = vars(module)
     name = name or next((usual for usual in _USUAL_NAMES if usual in members), None)
     if name not in members:
@@ -63,17 +67,24 @@ def from_module(
         missing = unknown("name", name, known) if name else f"add a name, as in {label}:fun."
         raise optcore.ConfigError(f"{label}: {missing.partition(' `optcore list`')[0]}")
     found = members[name]
+    is_function = callable(found) and (isinstance(found, type) or not _has_fields(found))
     if isinstance(found, optcore.ProblemSpec):
-        found = found(n)
-    elif callable(found) and (isinstance(found, type) or not _has_fields(found)):
-        if _is_maker(found, n, "x0" in members):
-            found = _make(found, n, label)
-        elif "x0" in members:
+        found = found(n, **arguments)
+    elif is_function and _is_maker(found, n is not None or bool(arguments), "x0" in members):
+        found = _make(found, n, label, arguments)
+    elif arguments:
+        key = next(iter(arguments))
+        raise optcore.ConfigError(
+            f"{label}: unknown argument {key!r}: {name} is one problem, and takes none. For a "
+            f"family, name a function that returns the problem, as in def make(n, {key})."
+        )
+    elif is_function:
+        if "x0" in members:
             args = members.get("args")  # a script's parsed command line often has this name
             found = {
                 "fun": found,
                 "jac": _beside(name, members, "jac", "grad", "gradient"),
-                **{key: _beside(name, members, key) for key in _EXTRAS},
+                **{key: _beside(name, members, key) for key in (*_EXTRAS, "measures", "draw")},
                 "args": args if isinstance(args, tuple) else None,
                 **{key: members.get(key) for key in ("x0", "f_min")},
             }
@@ -106,7 +117,7 @@ def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
     return list(inspect.signature(function).parameters.values())
 
 
-def _is_maker(function: Callable[..., Any], n: int | None, has_start: bool) -> bool:
+def _is_maker(function: Callable[..., Any], has_arguments: bool, has_start: bool) -> bool:
     try:
         parameters = _parameters(function)
     except ValueError:  # a compiled function
@@ -116,19 +127,35 @@ def _is_maker(function: Callable[..., Any], n: int | None, has_start: bool) -> b
     first = parameters[0]
     if first.name.lower() in _SIZE_NAMES or first.default is not first.empty:
         return True
-    return n is not None and not has_start and first.name != "x"
+    return has_arguments and not has_start and first.name != "x"
 
 
-def _make(function: Callable[..., Any], n: int | None, label: str) -> Any:
-    parameters = _parameters(function)
-    if not parameters:
-        return function()
-    size = next((p for p in parameters if p.name.lower() in _SIZE_NAMES), parameters[0])
-    if n is not None:
-        return function(n) if size.kind is size.POSITIONAL_ONLY else function(**{size.name: n})
-    if size.default is size.empty:
+def _make(
+    function: Callable[..., Any], n: int | None, label: str, arguments: Mapping[str, Any]
+) -> Any:
+    """The size goes to the parameter that is named like one, or else to the first."""
+    parameters, typed = _parameters(function), {canonical(key) for key in arguments}
+    named = [p for p in parameters if p.name.lower() in _SIZE_NAMES]
+    size = next((p for p in named or parameters[:1] if canonical(p.name) not in typed), None)
+    if size and n is not None:
+        if size.kind is size.POSITIONAL_ONLY:
+            return function(n, **checked_arguments(function, arguments, label))
+        arguments = {"n" if size.kind is size.VAR_KEYWORD else size.name: n, **arguments}
+    elif size and size.default is size.empty and (named or not arguments):
         raise optcore.ConfigError(f"{label} needs a size: give n, as in --n 100.")
-    return function()
+    return function(**checked_arguments(function, arguments, label))
+
+
+def _showing(source: object) -> dict[str, Any]:
+    """`measures` and `draw`, unless the source uses those common words for something else."""
+    measures, draw = _field(source, "measures"), _field(source, "draw")
+    if not (isinstance(measures, Mapping) and all(map(callable, measures.values()))):
+        measures = None
+    try:
+        inspect.signature(draw).bind("x", "axes")
+    except (TypeError, ValueError):
+        draw = None
+    return {"measures": measures, "draw": draw}
 
 
 def _beside(name: str, members: Mapping[str, Any], *words: str) -> Any:
@@ -161,9 +188,9 @@ def _from_fields(
     jac = next((value for value in given if value is not None), None)
     hessp, precondition, bounds = (_field(source, key) for key in _EXTRAS)
     if callable(x0):
-        x0 = _make(x0, n, label)
+        x0 = _make(x0, n, label, {})
     if callable(bounds):
-        bounds = _make(bounds, np.size(x0), label)
+        bounds = _make(bounds, np.size(x0), label, {})
     if not (hessp is None or callable(hessp)):
         raise TypeError(f"hessp must be a function of (x, v), not {repr(hessp)[:80]}.")
     if np.iscomplexobj(x0):
@@ -187,7 +214,7 @@ def _from_fields(
     if jac is True or isinstance(jac, str):
         fun, jac = _Half(joint, 0), _Half(joint, 1, None if jac is True else canonical(jac))
     jac, f_min = jac if callable(jac) else None, _field(source, "f_min")
-    extras = {"hessp": hessp, "precondition": precondition, "bounds": bounds}
+    extras = {"hessp": hessp, "precondition": precondition, "bounds": bounds} | _showing(source)
     try:
         return optcore.Problem(fun, x0, jac, name=label, f_min=f_min, fun_and_jac=joint, **extras)
     except optcore.ConfigError as error:

@@ -16,7 +16,7 @@ from optcore import ConfigError
 from optcore_lab.results import Ablation
 from optcore_lab.study.planning import ablation, printed, settings
 from optcore_lab.study.planning.methods import MethodFinder
-from optcore_lab.study.planning.problems import ProblemFinder, local_path
+from optcore_lab.study.planning.problems import ProblemFinder, absolute, local_path
 from optcore_lab.study.planning.settings import listed, within
 from optcore_lab.study.planning.source import Source
 from optcore_lab.study.reuse import host
@@ -26,7 +26,10 @@ from optcore_lab.study.session import Job, Limits, PlannedMethod, PlannedProblem
 
 @attrs.frozen(kw_only=True, eq=False)
 class Plan:
-    """Every method on every problem from every start. `finder` resolves further methods."""
+    """Every method on every problem from every start, at each tolerance.
+
+    `finder` resolves further methods.
+    """
 
     name: str
     title: str
@@ -35,6 +38,7 @@ class Plan:
     methods: list[PlannedMethod]
     ablation: Ablation | None
     repeats: int
+    tolerances: list[float]
     printed: list[dict[str, Any]]
     finder: MethodFinder
     session: Session
@@ -54,7 +58,8 @@ class Plan:
             source.table, [*settings.SECTIONS, *(setting.name for setting in settings.SETTINGS)]
         )
         values, sources = settings.checked(table, settings.SETTINGS), Sources(source.plugins)
-        limits = Limits.from_settings(values)
+        tolerances = settings.tolerances(table.get("gtol", settings.GTOL.default))
+        limits = Limits.from_settings(values | {"gtol": tolerances[-1]})
         finder = MethodFinder(registry, folder, sources)
         methods, structure = _methods(table, finder)
         if not (methods or methods_optional):
@@ -70,21 +75,29 @@ class Plan:
         with within("printed"):
             labels = [method.info.label for method in methods]
             figures = list(printed.figures(table.get("printed"), problems, labels))
-        if (count := len(problems) * values["repeats"] * len(methods)) > settings.MAX_RUNS:
-            raise ConfigError(
-                f"this makes {count} runs, and the limit is {settings.MAX_RUNS}. "
-                "Use fewer problems, methods or repeats."
-            )
+        settings.limit_runs(
+            len(problems) * values["repeats"] * len(methods) * len(tolerances),
+            "problems, methods, repeats or values of gtol",
+        )
         for path, scope in source.plugins.items():
             sources.of_file(scope, path)  # which adds to its bundle what it may import later
-        common = digest(limits.plain(), data_digest, host.python(), _shared_code(registry, sources))
+        common = digest(
+            limits.plain() | {"gtol": None},
+            data_digest,
+            host.python(),
+            _shared_code(registry, sources),
+        )
         sizes = {problem.n for problem in problems}
         session = Session(
             problems=problems,
             limits=limits,
             move=values["move"],
+            points=values["points"],
             plugins={path: scope.bundle for path, scope in source.plugins.items()},
-            data=data,
+            data=data
+            | _arguments_files(
+                problems, room=settings.MAX_FILE_BYTES - sum(map(len, data.values()))
+            ),
             host=host.here(max(sizes), sources.packages),
             cwd=Path.cwd(),
         )
@@ -96,6 +109,7 @@ class Plan:
             methods=methods,
             ablation=structure,
             repeats=values["repeats"],
+            tolerances=tolerances,
             printed=figures,
             finder=finder,
             session=session,
@@ -114,23 +128,35 @@ class Plan:
     @property
     def size(self) -> int:
         """The number of runs."""
-        return len(self.problems) * self.repeats * len(self.methods)
+        return len(self.problems) * self.repeats * len(self.tolerances) * len(self.methods)
 
     def directory(self, out: str | os.PathLike[str] | None) -> Path:
         return Path(f"{self.name}-results" if out is None else os.path.expanduser(out))
 
     def jobs(
-        self, methods: Sequence[PlannedMethod], problems: Sequence[PlannedProblem]
+        self,
+        methods: Sequence[PlannedMethod],
+        problems: Sequence[PlannedProblem],
+        *,
+        shown: bool = True,
     ) -> Iterator[Job]:
-        """The runs of those methods on those problems, by problem, then repeat, then method."""
+        """The runs of those methods on those problems: by problem, repeat, tolerance and method."""
         positions = {id(problem): p for p, problem in enumerate(self.session.problems)}
-        for problem, repeat in itertools.product(problems, range(self.repeats)):
+        for problem, repeat, gtol in itertools.product(
+            problems, range(self.repeats), self.tolerances
+        ):
             move = self.session.move if repeat else 0
-            common = self._common, self._kernels[problem.n]
-            start = digest(common, problem.name, problem.n, problem.digest, repeat, move)
+            common = self._common, self._kernels[problem.n], gtol
+            member = (
+                problem.name,
+                problem.n,
+                sorted((problem.parameters | {"start": problem.start}).items()),
+            )
+            kept = shown, shown and problem.n <= self.session.points
+            start = digest(common, member, problem.digest, repeat, move, kept)
             for method in methods:
                 key = digest((start + method.digest).encode())
-                yield Job(positions[id(problem)], repeat, method, key)
+                yield Job(positions[id(problem)], repeat, method, key, gtol, shown)
 
 
 def _methods(
@@ -164,7 +190,7 @@ def _data(entries: object, folder: Path) -> tuple[dict[Path, bytes], str]:
     names = sorted(
         settings.text(os.fspath(e) if isinstance(e, Path) else e, "a file") for e in given
     )
-    paths = [Path(os.path.abspath(local_path(name, folder))) for name in names]
+    paths = [absolute(local_path(name, folder)) for name in names]
     try:
         if odd := [path for path in paths if not stat.S_ISREG(path.stat().st_mode)]:
             raise ConfigError(f"{odd[0]} is not an ordinary file. Name the files one by one.")
@@ -174,12 +200,22 @@ def _data(entries: object, folder: Path) -> tuple[dict[Path, bytes], str]:
                 f"{settings.MAX_FILE_BYTES // 2**20} MiB, since every worker is sent a copy. "
                 "Leave large files out of the list, and keep them where the workers can read them."
             )
-        data = {path.parent.resolve() / path.name: path.read_bytes() for path in paths}
+        data = {path: path.read_bytes() for path in paths}
     except OSError as error:
         raise ConfigError(
             f"{error.filename}: cannot be read ({error.strerror}). Check the path."
         ) from None
     return data, digest(names, *data.values())
+
+
+def _arguments_files(problems: Sequence[PlannedProblem], room: int) -> dict[Path, bytes]:
+    """The files that problems take as arguments, as far as there is room to send them along."""
+    data = {}
+    for path in sorted({v for p in problems for v in p.arguments.values() if isinstance(v, Path)}):
+        if path.is_file() and path.stat().st_size <= room:
+            data[path] = path.read_bytes()
+            room -= len(data[path])
+    return data
 
 
 def _shared_code(registry: optcore.Registry, sources: Sources) -> list[str]:

@@ -1,11 +1,13 @@
 """From the `[[printed]]` tables of a study to single figures, which the store compares."""
 
+import json
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 from optcore import ConfigError, Parameter
 from optcore.files import canonical, unknown
 from optcore_lab.results.printed import TOTALS
+from optcore_lab.study.planning.families import label_of
 from optcore_lab.study.planning.settings import checked, known_keys, listed
 from optcore_lab.study.session import PlannedProblem
 
@@ -24,7 +26,7 @@ def figures(
     tables: object, problems: Sequence[PlannedProblem], labels: Sequence[str]
 ) -> Iterator[dict[str, Any]]:
     """One record for each number in the tables."""
-    by_size = {(canonical(p.name), p.n): p.label for p in problems}
+    by_size = {(canonical(label_of(p.name, p.parameters)), p.n): p.label for p in problems}
     for entry in listed(tables):
         table = known_keys(entry, ["methods", "rivals", "measure", "rows", "totals", *_names()])
         methods = listed(table.get("methods"))
@@ -55,7 +57,10 @@ def _label(row: list[Any], by_size: dict[tuple[str, int], str]) -> str:
     for (name, n), label in by_size.items():
         if len(row) > 1 and (canonical(str(row[0])), row[1]) == (name, n):
             return label
-    raise ConfigError(f"the row {repr(row)[:80]} must start with a problem of the study and its n.")
+    example = json.dumps(next(iter(by_size)))[1:-1]
+    raise ConfigError(
+        f"the row {repr(row)[:80]} must start with a problem and its n, as in {example}."
+    )
 
 
 def _values(cell: object, measures: list[str]) -> list[tuple[str, float | str]]:

@@ -6,7 +6,7 @@ import fnmatch
 import itertools
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -14,22 +14,15 @@ import attrs
 
 import optcore
 from optcore import ConfigError
-from optcore.files import canonical, unknown
-from optcore_lab.study.planning.settings import (
-    MAX_N,
-    MAX_PROBLEMS,
-    MAX_SIZES,
-    known_keys,
-    listed,
-    text,
-)
-from optcore_lab.study.reuse.fingerprint import Sources, digest, module_of
+from optcore.files import canonical, checked_arguments, unknown
+from optcore_lab.study.planning.families import Family, Member, label_of
+from optcore_lab.study.planning.settings import MAX_PROBLEMS, listed, text
+from optcore_lab.study.reuse.fingerprint import Sources, digest, file_digest, module_of
 from optcore_lab.study.session import PlannedProblem
 from optcore_lab.user_code import loading
 from optcore_lab.user_code.isolation import Scope
 from optcore_lab.user_code.problems import autodiff_of
 
-_SIZE = optcore.Parameter(name="n", kind=int, required=True, ge=1, le=MAX_N)
 _FILE = re.compile(r"(.+\.py)(?::(.*))?", re.IGNORECASE)
 
 
@@ -47,25 +40,23 @@ class ProblemFinder:
         self._count = 0
 
     def find(self, entries: object, exclude: object) -> list[PlannedProblem]:
-        found: dict[tuple[str, int], PlannedProblem] = {}
+        found: dict[tuple[str, int, float], PlannedProblem] = {}
         for position, entry in enumerate(listed(entries, MAX_PROBLEMS, "problems"), 1):
             for problem in self._expand(entry, position):
-                if found.setdefault((problem.name, problem.n), problem).digest != problem.digest:
-                    raise ConfigError(f"two problems are called {problem.name!r}; rename one.")
-        problems = list(found.values())
-        names = list({problem.name: None for problem in problems})
+                member = label_of(problem.name, dict(sorted(_typed_arguments(problem).items())))
+                first = found.setdefault((member, problem.n, problem.start), problem)
+                if first.digest != problem.digest:
+                    raise ConfigError(f"two problems are called {member!r}; rename one.")
+        problems = _labelled(list(found.values()))
+        names = list({name: None for problem in problems for name in (problem.name, problem.label)})
         for pattern in listed(exclude):
-            if not (dropped := _matching(text(pattern, "a pattern in exclude"), names)):
+            if not (dropped := set(_matching(text(pattern, "a pattern in exclude"), names))):
                 raise ConfigError(f"exclude has {pattern!r}, which matches none of them.")
-            problems = [problem for problem in problems if problem.name not in dropped]
+            problems = [p for p in problems if dropped.isdisjoint((p.name, p.label))]
         if not problems:
             raise ConfigError('there are none. Give some, as in problems = ["mgh/*"].')
-        self._try_each_family(problems)
-        sizes = collections.Counter(problem.name for problem in problems)
-        return [
-            attrs.evolve(p, label=p.name if sizes[p.name] == 1 else f"{p.name} n={p.n}")
-            for p in problems
-        ]
+        self._try_each_collection(problems)
+        return _labelled(problems)
 
     def _expand(self, entry: Any, position: int) -> Iterator[PlannedProblem]:
         if isinstance(entry, optcore.Problem):
@@ -76,26 +67,26 @@ class ProblemFinder:
                 name=name, function=name, n=entry.n, digest=code, is_users=True, pickle=data
             )
             return
-        table = known_keys(entry, ("name", "n")) if isinstance(entry, Mapping) else {"name": entry}
-        name = text(table.get("name"), "a problem's name")
-        sizes = [_SIZE.check(n) for n in listed(table.get("n"), MAX_SIZES, "sizes")] or [None]
-        file = _FILE.fullmatch(name)
-        is_pattern = canonical(name) not in self._entries and set(name) & set("*?[")
+        family = Family.read(entry)
+        name, file = family.name, _FILE.fullmatch(family.name)
+        is_pattern = canonical(name) not in self._entries and bool(set(name) & set("*?["))
         names = self._matches(name) if is_pattern and not file else [name]
-        self._count += len(sizes) * len(names)
+        self._count += family.count * len(names)
         if self._count > MAX_PROBLEMS:
             raise ConfigError(
-                f"with each size counted, there are over {MAX_PROBLEMS}, which is the limit. "
-                "Give fewer sizes or patterns."
+                f"with each size and member counted, there are over {MAX_PROBLEMS}, which is the "
+                "limit. Give fewer sizes, values or patterns."
             )
-        for n, each in itertools.product(sizes, names):
+        for member, each in itertools.product(family.members(), names):
             if file:
-                yield self._from_file(name, file[1], file[2] or "", n)
-                continue
-            found = self._registry.entry("problem", each)
-            if not is_pattern and n is not None and found.value.fit(n) != n:
-                found.value(n)  # raises, with the sizes that it allows
-            yield self._registered(found.value, found.plugin, n)
+                problem = self._from_file(name, file[1], file[2] or "", member)
+            else:
+                problem = self._registered(each, member, round_size=is_pattern)
+            for start in family.starts:
+                parameters = problem.parameters | ({} if start is None else {"start": start})
+                yield attrs.evolve(
+                    problem, start=1.0 if start is None else start, parameters=parameters
+                )
 
     def _matches(self, pattern: str) -> list[str]:
         """A family that one plugin yields whole is left out where another offers it too."""
@@ -108,25 +99,49 @@ class ProblemFinder:
         taken = {family for _, family in set(places.values()) - yielded}
         return [n for n, place in places.items() if not (place in yielded and place[1] in taken)]
 
-    def _registered(self, spec: optcore.ProblemSpec, plugin: str, n: int | None) -> PlannedProblem:
-        size = spec.n if n is None else spec.fit(n)
-        modules = self._modules[plugin], module_of(spec.build)
+    def _registered(self, name: str, member: Member, *, round_size: bool) -> PlannedProblem:
+        entry = self._registry.entry("problem", name)
+        spec: optcore.ProblemSpec = entry.value
+        size = asked = spec.n if member.n is None else spec.fit(member.n)
+        if not round_size and member.n not in (None, size):
+            spec(member.n)  # raises, with the sizes that it allows
+        typed = checked_arguments(spec.build, member.arguments, spec.name, skip=1)
+        paths = {
+            argument.name: absolute(local_path(typed[argument.name], self._folder))
+            for argument in (spec.arguments() if typed else ())
+            if argument.is_path and typed.get(argument.name)
+        }
+        if paths or (typed and spec.sizes is None):  # a file or an argument may set the size
+            size = self._built(name, asked, typed | paths).n
+        modules = self._modules[entry.plugin], module_of(spec.build)
+        code = self._sources.of_module(modules[0]) + self._sources.of_code_in(modules[1])
         return PlannedProblem(
             name=spec.name,
             function=getattr(spec, "function", None) or spec.name,
             n=size,
-            asked_n=size,
-            digest=self._sources.of_module(modules[0]) + self._sources.of_code_in(modules[1]),
+            asked_n=asked,
+            arguments=typed | paths,
+            parameters=typed,
+            digest=digest(code, *(file_digest(paths[key]) for key in sorted(paths))),
             is_users=any(map(self._sources.is_users, modules)),
-            plugin=plugin,
+            plugin=entry.plugin,
         )
 
-    def _from_file(self, name: str, file: str, member: str, n: int | None) -> PlannedProblem:
+    def _built(self, name: str, n: int | None, arguments: dict[str, Any]) -> optcore.Problem:
+        plain = {key: str(v) if isinstance(v, Path) else v for key, v in arguments.items()}
+        problem = loading.load_problem(name, n, self._registry, self._folder, plain)
+        _require_gradient(problem, name)
+        return problem
+
+    def _from_file(self, name: str, file: str, member: str, asked: Member) -> PlannedProblem:
+        n, arguments = asked
         path = local_path(file, self._folder)
         full = path.resolve()
         scope = self._scopes.setdefault(full, Scope(full.parent))
         with contextlib.chdir(Path.cwd()):  # a script may move into its own folder
-            problem = loading.problem_in_file(path, member, n, self._registry, name, scope)
+            problem = loading.problem_in_file(
+                path, member, n, self._registry, name, scope, arguments
+            )
         _require_gradient(problem, name)
         code = [self._sources.of_file(scope, full)]
         if library := autodiff_of(problem):
@@ -139,6 +154,8 @@ class ProblemFinder:
             function=name,
             n=problem.n,
             asked_n=n,
+            arguments=arguments,
+            parameters=arguments,
             digest=digest(code, problem.x0.tobytes(), bounds),
             is_users=True,
             file=full,
@@ -148,12 +165,31 @@ class ProblemFinder:
             bounds=problem.bounds,
         )
 
-    def _try_each_family(self, problems: list[PlannedProblem]) -> None:
-        """Build one of each family, so that a missing extra shows before the first run."""
+    def _try_each_collection(self, problems: list[PlannedProblem]) -> None:
+        """Build one of each collection, so that a missing extra shows before the first run."""
         largest_first = sorted((p for p in problems if p.plugin), key=lambda problem: -problem.n)
         for problem in {p.name.partition("/")[0]: p for p in largest_first}.values():
-            built = loading.load_problem(problem.name, problem.n, self._registry, self._folder)
-            _require_gradient(built, problem.name)
+            self._built(problem.name, problem.asked_n, problem.arguments)
+
+
+def _typed_arguments(problem: PlannedProblem) -> dict[str, Any]:
+    return {key: problem.parameters[key] for key in problem.arguments}
+
+
+def _labelled(problems: list[PlannedProblem]) -> list[PlannedProblem]:
+    """A label has the parameters that were given, and n where nothing else tells two apart."""
+    stems = [label_of(problem.name, problem.parameters) for problem in problems]
+    counts = collections.Counter(stems)
+    return [
+        attrs.evolve(problem, label=stem if counts[stem] == 1 else f"{stem} n={problem.n}")
+        for problem, stem in zip(problems, stems, strict=True)
+    ]
+
+
+def absolute(path: Path) -> Path:
+    """With links to folders followed, but not a link to the file itself."""
+    path = Path(os.path.abspath(path))
+    return path.parent.resolve() / path.name
 
 
 def local_path(name: str, folder: Path) -> Path:

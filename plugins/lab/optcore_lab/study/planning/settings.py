@@ -5,6 +5,8 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from optcore import ConfigError, Parameter, files
 
 MAX_VARIANTS = 512
@@ -12,15 +14,24 @@ MAX_RUNS = 1_000_000
 MAX_METHODS = 10_000
 MAX_PROBLEMS = 100_000
 MAX_SIZES = 1000  # in one entry of `problems`
+MAX_TOLERANCES = 100
 MAX_N = 100_000_000
 MAX_FILES = 10_000
 MAX_FILE_BYTES = 512 * 2**20  # of all `files` together, which every worker is sent
 
+GTOL = Parameter(
+    name="gtol", kind=float, default=1e-6, ge=0, doc="the gradient norm that is solved"
+)
 SETTINGS = [
     Parameter(name="title", kind=str, doc="the report's heading"),
     Parameter(name="description", kind=str, default="", doc="a paragraph under the heading"),
     Parameter(name="minutes", kind=float, gt=0, doc="about how long it takes on one core"),
-    Parameter(name="gtol", kind=float, default=1e-6, ge=0, doc="the gradient norm that is solved"),
+    Parameter(
+        name="relative",
+        kind=bool,
+        default=False,
+        doc="whether gtol is a share of the gradient's norm at the start",
+    ),
     Parameter(
         name="norm", kind=float, default=math.inf, choices=(2.0, math.inf), doc="inf for max|g|"
     ),
@@ -39,13 +50,35 @@ SETTINGS = [
     Parameter(
         name="move", kind=float, default=1e-3, gt=0, doc="how far repeats move x0, relatively"
     ),
+    Parameter(
+        name="points",
+        kind=int,
+        default=300_000,
+        ge=0,
+        doc="the largest n at which a run's returned point is stored",
+    ),
 ]
-SECTIONS = ("problems", "exclude", "methods", "ablation", "files", "printed")
+SECTIONS = ("problems", "gtol", "exclude", "methods", "ablation", "files", "printed")
 
 
 def checked(table: Mapping[str, Any], parameters: Iterable[Parameter]) -> dict[str, Any]:
     """Each parameter's value in `table`, or its default."""
     return {p.name: p.check(table[p.name]) if p.name in table else p.default for p in parameters}
+
+
+def tolerances(value: object) -> list[float]:
+    """The study's `gtol`, which may be a list, from the loosest to the tightest."""
+    given = listed(value, MAX_TOLERANCES, "values of gtol")
+    if not given:
+        raise ConfigError("gtol needs a number or several, as in gtol = [1e-3, 1e-6].")
+    return sorted({GTOL.check(each) for each in given}, reverse=True)
+
+
+def limit_runs(count: int, what_to_lower: str) -> None:
+    if count > MAX_RUNS:
+        raise ConfigError(
+            f"this makes {count} runs, and the limit is {MAX_RUNS}. Use fewer {what_to_lower}."
+        )
 
 
 def known_keys(table: object, known: Iterable[str]) -> dict[str, Any]:
@@ -77,6 +110,8 @@ def listed(value: object, most: int = MAX_RUNS, what: str = "entries") -> list[A
     """A list of at most `most` as it is, and anything else as a list of one."""
     if value is None:
         return []
+    if isinstance(value, np.ndarray) and value.ndim:
+        value = value[: most + 1].tolist()
     if not isinstance(value, list | tuple | range):
         return [value]
     if len(value[: most + 1]) > most:  # a slice, since a range may be too long to have a length

@@ -5,7 +5,7 @@ import importlib.util
 import os
 import sys
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +57,15 @@ class Reads:
                     self._notice(event, arguments)
             finally:
                 self._inside.now = False
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        """Take no note of what this thread reads meanwhile."""
+        self._inside.now = True
+        try:
+            yield
+        finally:
+            self._inside.now = False
 
     def turn_to(self, scope: Scope | None) -> None:
         self._scope = scope

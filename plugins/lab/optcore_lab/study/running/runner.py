@@ -1,6 +1,7 @@
 """One run of one method, judged in the same way whoever wrote the method."""
 
 import math
+import sys
 import traceback
 import zlib
 from collections.abc import Callable
@@ -62,7 +63,7 @@ def run(
         finally:
             outcome.seconds = perf_counter() - meter.started - meter.own_seconds
         outcome.f, g = evaluate(problem, x, joint)
-        g = free_gradient(g, x, box)
+        outcome.x, g = np.reshape(x, problem.x0.shape), free_gradient(g, x, box)
         outcome.gmax, size = norm_of(g, math.inf), norm_of(g, limits.norm)
         if size <= limits.gtol and math.isfinite(outcome.f) and outcome.status != "timeout":
             outcome.status, label = "solved", "|g|" if limits.norm == 2 else "max|g|"
@@ -78,6 +79,17 @@ def run(
     outcome.trace, outcome.trace_nhev = meter.trace()
     outcome.history = meter.history.packed()
     return outcome
+
+
+def measured(problem: optcore.Problem, x: Vector) -> dict[str, float]:
+    """Each measure at x. One that fails is NaN, and is explained in the log."""
+    values = dict.fromkeys(problem.measures, math.nan)
+    for name, measure in problem.measures.items():
+        try:
+            values[name] = float(np.asarray(measure(x.copy())).item())
+        except Exception as error:
+            print(f"The measure {name!r} gave no number: {explain(error)}", file=sys.stderr)
+    return values
 
 
 def explain(error: BaseException) -> str:

@@ -18,8 +18,9 @@ import numpy as np
 
 import optcore
 from optcore_lab import hookspecs
+from optcore_lab.display.picture import render
 from optcore_lab.results import Outcome
-from optcore_lab.study.evaluation import box_of, evaluate, free_gradient, inside
+from optcore_lab.study.evaluation import box_of, evaluate, free_gradient, inside, norm_of
 from optcore_lab.study.parts import origin_of
 from optcore_lab.study.reuse import host
 from optcore_lab.study.reuse.evidence import Evidence, Values, probe
@@ -52,7 +53,8 @@ class _Current:
     scope: Scope | None
     built: optcore.Problem | None = None
     values: Values | None = None
-    start: tuple[int, optcore.Vector, float] | None = None
+    start: tuple[int, optcore.Vector, float, float] | None = None
+    start_picture: bytes = b""
     has_product: bool = False
 
 
@@ -125,7 +127,7 @@ class Worker:
             self._tell(evidence)  # in case the run never returns
         if current.start is None or current.start[0] != job.repeat:
             current.start = job.repeat, *self._start(problem, current.planned, job.repeat)
-        _, x0, f0 = current.start
+        _, x0, f0, g0 = current.start
         if not math.isfinite(f0):
             return Outcome(status="error", reason="f or its gradient is not finite at the start.")
 
@@ -137,9 +139,24 @@ class Worker:
                 self._allow(4 * self._evaluation_seconds)
 
         self._allow(4 * self._evaluation_seconds)
+        limits = attrs.evolve(limits, gtol=job.gtol * g0 if limits.relative else job.gtol)
         method = self._methods[job.method.digest]
+        if isinstance(method, optcore.Solver) and not job.method.info.own_stops:
+            stop = {"name": "core:gradient", "tolerance": limits.gtol, "norm": limits.norm}
+            method = method.replace(termination=stop)
         outcome = runner.run(method, problem, x0, limits, compile_product)
-        outcome.f0 = f0
+        outcome.f0, outcome.g0 = f0, g0
+        if outcome.x is not None and job.shown:
+            self._allow(SET_UP_SECONDS)
+            outcome.measures = runner.measured(problem, outcome.x)
+            if problem.draw and not job.repeat:
+                with self._reads.paused():  # matplotlib's own files are no input of the run
+                    start = x0.reshape(problem.x0.shape)
+                    current.start_picture = current.start_picture or render(problem.draw, start)
+                    outcome.start_picture = current.start_picture
+                    outcome.picture = render(problem.draw, outcome.x)
+        if not job.shown or problem.n > self._session.points:
+            outcome.x = None
         if current.planned.is_users and CHANGED in self._reads.digests(None).values():
             now = Evidence(probe(problem, limits.jac == "joint", self._allow_evaluation))
             now.confirm(Evidence(current.values), current.planned.label)
@@ -186,9 +203,7 @@ class Worker:
             for module in peer.requires:
                 importlib.import_module(module)
             return peer
-        limits = self._session.limits
-        stop = {"name": "core:gradient", "tolerance": limits.gtol, "norm": limits.norm}
-        config = {"termination": stop, **(method or planned.config)}
+        config = {"termination": "core:gradient", **(method or planned.config)}
         solver = optcore.Solver.from_config(config, registry=self._registry)
         if not method and origin_of(solver, planned.info.own_stops) != planned.origin:
             raise UnlikeError(
@@ -201,6 +216,7 @@ class Worker:
         """The problem, which is built and probed on first use."""
         if current.built is None:
             problem = self._build(current.planned, current.scope)
+            problem = attrs.evolve(problem, x0=current.planned.start * problem.x0)
             if current.planned.is_users:
                 joint = self._session.limits.jac == "joint"
                 current.values = probe(problem, joint, self._allow_evaluation)
@@ -217,7 +233,13 @@ class Worker:
             return problem
         if scope and planned.file and planned.x0 is not None:
             problem = loading.problem_in_file(
-                planned.file, planned.member, planned.asked_n, self._registry, planned.name, scope
+                planned.file,
+                planned.member,
+                planned.asked_n,
+                self._registry,
+                planned.name,
+                scope,
+                planned.arguments,
             )
             return attrs.evolve(problem, x0=planned.x0, bounds=planned.bounds)
         spec: optcore.ProblemSpec = next(
@@ -225,13 +247,17 @@ class Worker:
             for plugin, spec in self._registry.offers("optcore_problems")
             if plugin == planned.plugin and spec.name == planned.name
         )
+        arguments = {
+            key: str(self._workplace.place(value)) if isinstance(value, Path) else value
+            for key, value in planned.arguments.items()
+        }
         with loading.user_errors(planned.name):
-            return spec(planned.asked_n)
+            return spec(planned.asked_n, **arguments)
 
     def _start(
         self, problem: optcore.Problem, planned: PlannedProblem, repeat: int
-    ) -> tuple[optcore.Vector, float]:
-        """The start and its value, or NaN. This call also compiles the problem, off the clock."""
+    ) -> tuple[optcore.Vector, float, float]:
+        """The start, its value or NaN, and its gradient's norm. This compiles off the clock."""
         session, box = self._session, box_of(problem)
         x0 = inside(problem.x0.reshape(-1), box)
         x0 = inside(runner.moved_start(x0, planned.name, repeat, session.move), box)
@@ -239,7 +265,8 @@ class Worker:
         before = perf_counter()
         f, g = evaluate(problem, x0, session.limits.jac == "joint")
         self._evaluation_seconds = perf_counter() - before
-        return x0, f if np.isfinite(free_gradient(g, x0, box)).all() else math.nan
+        g0 = norm_of(free_gradient(g, x0, box), session.limits.norm)
+        return x0, f if math.isfinite(g0) else math.nan, g0
 
 
 def _downhill(state: optcore.State) -> optcore.Vector:

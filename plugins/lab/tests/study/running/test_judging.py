@@ -186,7 +186,9 @@ def test_starts_move_slightly_and_repeatably():
 
 
 def test_lanes_share_a_problem_only_when_no_other_is_left():
-    backlog = Backlog(Job(p, 0, m, "") for p, count in enumerate([1, 5, 1]) for m in range(count))
+    backlog = Backlog(
+        Job(p, 0, m, "", 0) for p, count in enumerate([1, 5, 1]) for m in range(count)
+    )
     last, taken = [None, None], [[], []]
     for lane in itertools.cycle([0, 1]):
         if (job := backlog.take(last[lane])) is None:
