@@ -17,7 +17,7 @@ PUBLIC = {
 
 def allowed(importer, imported):
     package = imported.partition(".")[0]
-    if (importer, package) == ("optcore.scipy", "scipy"):
+    if package == "scipy" and importer.split(".")[:2] == ["optcore", "scipy"]:
         return True
     if importer.partition(".")[0] == "optcore":
         return package in CORE_MAY_IMPORT or package in sys.stdlib_module_names

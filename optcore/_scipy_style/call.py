@@ -37,11 +37,15 @@ def box_of(bounds: Any, x0: Vector) -> Box | None:
     return Box(*read_bounds(bounds, x0.shape))
 
 
+def is_constrained(constraints: object) -> bool:
+    return constraints is not None and (not isinstance(constraints, Sized) or len(constraints) > 0)
+
+
 def refuse_constraints(constraints: object) -> None:
-    if constraints is not None and (not isinstance(constraints, Sized) or len(constraints)):
+    if is_constrained(constraints):
         raise ConfigError(
-            "optcore honours bounds, but no other constraints. Change variables, or call "
-            'scipy.optimize.minimize with method="SLSQP" or "trust-constr".'
+            "optcore honours bounds, but no other constraints. Change variables, or use "
+            'scipy\'s method="SLSQP" or "trust-constr".'
         )
 
 

@@ -12,7 +12,7 @@ from optcore._contract.result import Result
 from optcore._contract.state import State, Step
 from optcore._contract.stop import Status, Stop
 
-_HELD = "scipy.held-"
+_HELD, _ENDED = "scipy.held-", "scipy.ended-by-"
 
 
 @attrs.frozen
@@ -64,25 +64,27 @@ class _LastStep(Memory):
         if test.reserve:
             state.count(f"{_HELD}{test.option}")
             return None
-        reason = f"{by_option(test.option)}: {change:.3g} <= {test.tolerance:g} on the last step."
+        state.count(f"{_ENDED}{test.option}")
+        reason = f"Converged by {test.option}: {change:.3g} <= {test.tolerance:g} on the last step."
         return Stop(reason, converged=True)
 
 
-def by_option(option: str) -> str:
-    """How a success by that option begins its message."""
-    return f"Converged by {option}"
+def ended_by(option: str, result: Result) -> bool:
+    """Whether that tolerance made the run a success."""
+    return f"{_ENDED}{option}" in result.counts
 
 
 def accept_in_reserve(result: Result) -> None:
     """Make a success of a run that could go no further, if a tolerance in reserve has held."""
     usual = result.counts.pop(f"{_HELD}{UsualFall.option}", 0)
     held = [name.removeprefix(_HELD) for name in result.counts if name.startswith(_HELD)]
-    if usual and "has a kink" in result.message:
+    if usual and result.counts.get("diagnosis.kink"):
         held.append("ftol")
     if held and result.status in (Status.NO_PROGRESS, Status.IMPRECISE):
         result.success, result.status = True, Status.CONVERGED
+        result.counts[f"{_ENDED}{held[0]}"] = 1
         result.message = (
-            f"{by_option(held[0])}: it alone held, which confirms no minimum. {result.message}"
+            f"Converged by {held[0]}: it alone held, which confirms no minimum. {result.message}"
         )
 
 

@@ -52,8 +52,13 @@ def kink_at_lowest(run: Run) -> Stop | None:
     """The verdict on a kink, if there is one, for a run that is about to end for another reason."""
     with contextlib.suppress(BudgetSpent):
         if surface(run, run.lowest.x, run.lowest.f).kink:
-            return _no_progress(run, _KINK)
+            return _kink(run)
     return None
+
+
+def _kink(run: Run) -> Stop:
+    run.probes.count("diagnosis.kink")
+    return _no_progress(run, _KINK)
 
 
 def _no_progress(run: Run, why: str) -> Stop:
@@ -102,7 +107,7 @@ def _rough(run: Run, *, ending: bool) -> Stop | None:
         # A method that does not search may bounce across a kink, and never come near it.
         kink = surface(run, *valley_bottom(run, 2 * float(np.abs(last.s).max()))).kink
     if kink:
-        return _no_progress(run, _KINK)
+        return _kink(run)
     stall_clock.noise = noise
     return None
 

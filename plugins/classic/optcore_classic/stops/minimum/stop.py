@@ -126,6 +126,8 @@ class Watch(Memory):
         self.screen.note_look(state, look.near.calls, self.doubts.looks)
         self.looked_k, self.troubled_k = state.k, self.troubled_k if calm else state.k
         if stop := self.doubts.note(state.f, look.levels, finding):
+            if stop is verdicts.KINK:
+                state.count("diagnosis.kink")
             return stop
         # With a true gradient a method can work below the rounding of f; the core times that.
         if finding.flaw and self.screen.idle >= 2 and (look.noisy(30) or not look.gradient_given):

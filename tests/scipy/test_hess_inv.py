@@ -5,9 +5,12 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import LbfgsInvHessProduct, OptimizeResult, OptimizeWarning
 
 from optcore.scipy import minimize
+
+pytestmark = pytest.mark.filterwarnings("error")
 
 RNG = np.random.default_rng(0)
 FEATURES = np.c_[np.ones(300), RNG.normal(size=300), RNG.normal(20, 0.5, size=300)]
@@ -125,7 +128,9 @@ def test_bounds_are_kept_and_held_variables_have_no_variance(exact, record):
     result = minimize(fun, best, jac=jac if exact else None, bounds=box)
     true = np.zeros((4, 4))
     true[1:3, 1:3] = np.linalg.inv(hessian[1:3, 1:3])
-    np.testing.assert_allclose(result.hess_inv.todense(), true, atol=1e-4)
+    with pytest.warns(OptimizeWarning, match="variables 0 are at a bound") as told:
+        np.testing.assert_allclose(result.hess_inv.todense(), true, atol=1e-4)
+    assert [warning.filename for warning in told] == [__file__]
     points = np.array(fun.points + jac.points)
     assert ((box[:, 0] <= points) & (points <= box[:, 1])).all()
 
@@ -149,10 +154,91 @@ def test_a_saddle_is_named():
         np.testing.assert_allclose(result.hess_inv, np.diag([0.5, -0.5]), atol=1e-5)
 
 
-@pytest.mark.parametrize(("n", "jac"), [(501, lambda x: 2 * x), (101, None)])
-def test_past_the_stated_size_there_is_none(n, jac):
-    assert "hess_inv" in minimize(lambda x: x @ x, np.ones(n - 1), jac=jac, tol=1)
-    result = minimize(lambda x: x @ x, np.ones(n), jac=jac, tol=1)
-    with pytest.raises(AttributeError, match=f"up to {n - 1} variables"):
-        _ = result.hess_inv
-    assert "hess_inv" not in pickle.loads(pickle.dumps(result))
+@pytest.mark.parametrize("exact", [True, False])
+@pytest.mark.parametrize("best", [(1, 0, 2), (0, 0, 0)])
+def test_an_entry_of_zero_whose_penalty_outlasts_the_rounding_of_the_data(best, exact):
+    a = np.random.default_rng(1).normal(size=(40, 3))
+    seen = a @ best + 5
+
+    def both(x):
+        miss = a @ x + 5 - seen
+        return miss @ miss / 2 + x[1] ** 2, a.T @ miss + [0, 2 * x[1], 0]
+
+    result = minimize(both if exact else lambda x: both(x)[0], np.ones(3), jac=exact)
+    assert_same_covariance(result.hess_inv, np.linalg.inv(a.T @ a + np.diag([0, 2, 0])))
+
+
+@pytest.mark.parametrize("tol", [None, 1e-2])
+@pytest.mark.parametrize("exact", [True, False])
+def test_factors_of_which_only_the_product_is_determined(exact, tol):
+    def both(x):
+        miss = x[0] * x[1] - 2
+        return 1 + miss**2 + 2 * (x[2] - 1) ** 2, np.r_[2 * miss * x[1::-1], 4 * x[2] - 4]
+
+    result = minimize(both if exact else lambda x: both(x)[0], [1, 1.5, 0], jac=exact, tol=tol)
+    with pytest.warns(OptimizeWarning, match="determine.* variables 0, 1, so"):
+        assert result.hess_inv[2, 2] == pytest.approx(1 / 4, rel=1e-4)
+
+
+def test_jac_follows_fun_at_the_same_point():
+    last = []
+
+    def fun(x):
+        last[:] = x
+        return np.cosh(x).sum()
+
+    result = minimize(fun, np.zeros(2), jac=lambda x: np.sinh(last), options={"maxiter": 0})
+    assert_same_covariance(result.hess_inv, np.eye(2))
+
+
+def chain(n, exact=True, **keywords):
+    """The result for a quadratic with a tridiagonal Hessian, and that Hessian."""
+    hessian = sparse.diags_array([-1.0, 4.0, -1.0], offsets=[-1, 0, 1], shape=(n, n)).tocsr()
+
+    def both(x):
+        g = hessian @ (x - 1)
+        return (x - 1) @ g / 2, g
+
+    fun = both if exact else lambda x: both(x)[0]
+    return minimize(fun, np.ones(n), jac=exact, options={"maxiter": 0}, **keywords), hessian
+
+
+@pytest.mark.parametrize(("n", "exact"), [(20_000, True), (101, False)])
+def test_a_large_operator_solves_when_it_is_applied(n, exact):
+    result, hessian = chain(n, exact, method="L-BFGS-B")
+    v = np.cos(np.arange(n))
+    assert isinstance(result.hess_inv, LbfgsInvHessProduct)
+    np.testing.assert_allclose(hessian @ result.hess_inv.dot(v), v, atol=1e-4)
+
+
+def test_a_large_operator_keeps_to_bounds_and_gives_its_matrix():
+    result, hessian = chain(501, bounds=[(1, 1)] + [(0, 1 + 1e-9)] * 500)
+    true = np.pad(np.linalg.inv(hessian.toarray()[1:, 1:]), (1, 0))
+    np.testing.assert_allclose(result.hess_inv @ np.ones(501), true.sum(axis=1), atol=1e-4)
+    np.testing.assert_allclose(result.hess_inv.todense(), true, atol=1e-6)
+    stored = pickle.loads(pickle.dumps(result))
+    np.testing.assert_allclose(stored.hess_inv.todense(), true, atol=1e-6)
+
+
+def test_a_product_that_cannot_be_solved_for_warns():
+    signs = np.r_[np.ones(1000), -np.ones(2000)]
+    both = lambda x: (signs @ x**2 / 2, signs * x)  # noqa: E731
+    result = minimize(both, np.ones(3000), (), "L-BFGS-B", True, options={"maxiter": 0})
+    with pytest.warns(OptimizeWarning, match="inaccurate"):
+        result.hess_inv.dot(np.ones(3000))
+
+
+@pytest.mark.parametrize(
+    ("method", "kind"), [("BFGS", np.ndarray), ("L-BFGS-B", LbfgsInvHessProduct)]
+)
+def test_a_large_one_that_is_pickled_unread_is_a_guess_and_says_so(method, kind):
+    stored, v = chain(501, method=method)[0], np.ones(501)
+    for _ in range(2):
+        stored = pickle.loads(pickle.dumps(stored))
+    with pytest.warns(OptimizeWarning, match="rough guess"):
+        assert 1 / 6 < v @ stored.hess_inv.dot(v) / 501 < 1.01
+    assert isinstance(stored.hess_inv, kind)
+
+
+def test_the_released_name_of_the_operator_unpickles():
+    assert issubclass(pickle.loads(b"coptcore.scipy\n_InverseHessian\n."), LbfgsInvHessProduct)

@@ -234,9 +234,7 @@ def test_bounds_in_each_form_that_scipy_takes(method, bounds, record):
 @pytest.mark.parametrize(
     ("keywords", "cause"),
     [
-        ({"constraints": {"type": "eq", "fun": np.sum}}, "constraints.*SLSQP"),
-        ({"constraints": scipy.optimize.LinearConstraint(np.ones(3), 0, 1)}, "constraints"),
-        ({"method": "nelder-MEAD"}, "scipy.optimize.minimize"),
+        ({"method": "cg-hz", "constraints": {"type": "eq", "fun": np.sum}}, "constraints.*SLSQP"),
         ({"method": "lbgfs"}, "Did you mean 'lbfgs'"),
         ({"x0": np.ones((3, 1))}, "one dimension"),
         ({"bounds": [(0, 1)] * 2}, "bounds"),
