@@ -4,6 +4,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from optcore._contract.components import Direction, name_of
 from optcore._contract.kernels import Vector
 from optcore.testing._faults import brief
 
@@ -35,6 +36,11 @@ def _fog(x: Vector, i: Vector) -> tuple[Any, Vector]:
     return 100 * i @ x**2, np.where(np.abs(x) < 0.1, 200 * i * x, np.nan)
 
 
+def _plateau(x: Vector, i: Vector) -> tuple[Any, Vector]:
+    (f, g), (height, slope) = _bowl(x[:-1], i[:-1]), _ramp(x[-1:] + 50, np.array([1e-4]))
+    return 10 + f + height, np.append(g, slope)
+
+
 # Each with its formula and the size of its start.
 _SHAPES = {
     "bowl": (_bowl, "sum i (x_i^2 + x_i^4 / 4)", 1.0),
@@ -43,6 +49,7 @@ _SHAPES = {
     "ramp": (_ramp, "sum i huber(x_i), linear for |x_i| > 1", 8.0),
     "barrier": (_barrier, "-sum i log(1 - 100 x_i^2), NaN for |x_i| > 0.1", 0.06),
     "fog": (_fog, "100 sum i x_i^2, its gradient NaN for |x_i| >= 0.1", 0.06),
+    "plateau": (_plateau, "10 + sum_{i<n} i (x_i^2 + x_i^4 / 4) + huber(x_n + 50) / 10^4", 1.0),
     "solved": (_bowl, "sum i (x_i^2 + x_i^4 / 4)", 0.0),
 }
 _CURVATURES = {
@@ -77,6 +84,7 @@ class Case(NamedTuple):
     metric: float = 0.0  # the size of the preconditioner, if there is one
     box: Literal["", "walls", "corner"] = ""
     inner: str = ""  # says which nested part the kit has replaced
+    outer: Direction | None = None  # a wrapper, in which the subject takes the inner one's place
 
     @property
     def extras(self) -> bool:
@@ -129,6 +137,8 @@ class Case(NamedTuple):
         ]
         changes += [f"gradient: {self.gradient}"] * (self.gradient != "separate")
         changes += ["hessp given"] * self.exact_hessian + [self.inner] * bool(self.inner)
+        if self.outer is not None:
+            changes.append(f"inside the direction {name_of(self.outer)!r}")
         if self.box:
             changes.append(f"bounds = [{', '.join(map(brief, np.array(self._bounds())))}]")
         return "; ".join([f"f = {_SHAPES[self.shape][1]}", *changes, f"x0 = {brief(self.x0)}"])

@@ -61,6 +61,8 @@ HINTS = {
     "Give every loop of probes a limit.",
     "partners": "Assume nothing of the other parts: d need not be -g, f may rise, and any of "
     "context.guarantees may be None.",
+    "wrapped": "A wrapper may start your direction anew in mid-run, in other variables. Take x, g "
+    "and the bounds from the state and the context that you are given, and from nowhere else.",
     "probes": "Give value_at and gradient_at flat vectors shaped like state.x. Where f is "
     "undefined they answer inf and NaN, as may hessian_times: fall back, or give up.",
     "hessian": "Give hessian_times a flat vector. The Hessian may be indefinite or zero, so test "

@@ -5,7 +5,7 @@ import inspect
 import json
 import numbers
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import zip_longest
 from typing import Any
 
@@ -19,9 +19,9 @@ from optcore._contract.parameters import Parameter, nested_kind
 from optcore.testing import _abilities
 from optcore.testing._cases import Case
 from optcore.testing._faults import Fault, explain
-from optcore.testing._partners import INNER
+from optcore.testing._partners import INNER, PlainDirection
 from optcore.testing._runs import LONG, mostly_downhill, same_answers, survives_checkpoints
-from optcore.testing._watch import Watch, contents
+from optcore.testing._watch import Watch, contents, wrapped
 
 Check = Callable[[Any, Registry], None]
 
@@ -136,16 +136,43 @@ def _checkpoint(subject: Any, registry: Registry) -> None:
     survives_checkpoints(subject, LONG)
 
 
+def _registered(kind: str, registry: Registry) -> Iterator[Component]:
+    for entry in registry.entries(kind):
+        try:
+            _definition(part := example(entry.value, registry), registry)
+        except (ConfigError, Fault):
+            continue  # its own check says why
+        yield part
+
+
 def _partners(subject: Any, registry: Registry) -> None:
     for kind in ("direction", "stepsize", "line_search"):
-        for entry in registry.entries(kind) if kind != subject.kind else ():
-            try:
-                _definition(partner := example(entry.value, registry), registry)
-            except (ConfigError, Fault):
-                continue  # its own check says why
+        for partner in _registered(kind, registry) if kind != subject.kind else ():
             Watch(subject, Case("valley", 3, strict=False, steps=8), partner).run()
 
 
+def _wrapped(subject: Any, registry: Registry) -> None:
+    for outer in _registered("direction", registry) if subject.kind == "direction" else ():
+        for case in _CALLS_FOR_HELP if wrapped(PlainDirection(Case()), outer) else ():
+            case = case._replace(outer=outer)
+            # A wrapper that fails around the kit's own direction too is left to its own check.
+            if (error := _raised(subject, case)) and not _raised(PlainDirection(case), case):
+                raise Fault(f"the run {explain(error)}", str(case))
+
+
+def _raised(direction: Any, case: Case) -> Exception | None:
+    try:
+        Watch(direction, case).run()
+    except Exception as error:
+        return error
+    return None
+
+
+# Most wrappers change nothing until a step fails, or the run converges on a plateau.
+_CALLS_FOR_HELP = [
+    Case("valley", 3, strict=False, restart_at=3),
+    Case("plateau", 5, strict=False, floor=1e-3, steps=40),
+]
 _SUPPLIES = [Case(gradient="joint"), Case(gradient="differences", strict=False)]
 _CURVED = [Case(shape, search="short steps") for shape in ("hill", "ramp")]
 _WALLED = [Case(shape, trial=trial) for shape in ("barrier", "fog") for trial in (1.0, 100.0)]
@@ -191,4 +218,5 @@ CHECKS: dict[str, Check] = {
     "jumps": _abilities.jumps,
     "bounds": _abilities.bounds,
     "partners": _partners,
+    "wrapped": _wrapped,
 }

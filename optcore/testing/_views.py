@@ -10,7 +10,7 @@ import numpy as np
 from optcore._contract.components import Context
 from optcore._contract.kernels import Vector
 from optcore._contract.line import Line
-from optcore._contract.state import State
+from optcore._contract.state import Rescaled, State
 
 _MAX_QUESTIONS = 20_000  # of the line, or probes, in one call
 
@@ -89,10 +89,20 @@ class OverheardState(State):
         super().count(name)
 
     def without_last(self) -> State:
-        return OverheardState(super().without_last(), self._heard)
+        return overheard(super().without_last(), self._heard)
 
     def __setattr__(self, name: str, value: object) -> None:
         self._heard.fail(f"it set State.{name}, which is read-only.", "read-only")
+
+
+class _OverheardRescaled(OverheardState, Rescaled):
+    """A state in the variables that a wrapper has lent."""
+
+    __slots__ = ()
+
+
+def overheard(state: State, heard: Overheard) -> State:
+    return (_OverheardRescaled if isinstance(state, Rescaled) else OverheardState)(state, heard)
 
 
 class OverheardLine:

@@ -12,6 +12,7 @@ from optcore._config.stops import Gradient
 from optcore._contract.components import BASES, Component, Context, Memory, name_of
 from optcore._contract.errors import ConfigError
 from optcore._contract.line import Line
+from optcore._contract.parameters import nested_kind
 from optcore._contract.state import State
 from optcore._contract.stop import Jump, Stop
 from optcore._services.checkpoint.memory import dump, references, restore_part
@@ -20,7 +21,7 @@ from optcore.testing._cases import Case
 from optcore.testing._faults import Fault, explain
 from optcore.testing._judge import Judge, descends
 from optcore.testing._partners import Events, PlainDirection, PlainSearch, PlainStepsize
-from optcore.testing._views import Overheard, OverheardLine, OverheardState
+from optcore.testing._views import Overheard, OverheardLine, overheard
 
 _MAX_POSTPONEMENTS = 20  # of one run's success
 
@@ -79,6 +80,8 @@ class Watch(Judge):
             parts[self.partner.kind] = _stand_in(self.partner, Watch(self.partner, case).start)
         # Only the subject may go uphill: no stepsize or search is bound to cope with that.
         parts[self.subject.kind] = _stand_in(self.subject, self.start, descends(self.subject))
+        if case.outer is not None:
+            parts["direction"] = wrapped(parts["direction"], case.outer)
         if case.restart_at >= 0:
             parts["line_search"] = _failing_once(parts["line_search"], case.restart_at)
         stops = [parts.pop("termination")] if "termination" in parts else []
@@ -157,7 +160,7 @@ class Watch(Judge):
     def _overhear(self, state: State, *rest: Any) -> State:
         self.heard = Overheard(self.fail, self.context, 0 <= self.case.blind_from <= state.k)
         self.calls.append(self.heard)
-        state = OverheardState(state, self.heard)
+        state = overheard(state, self.heard)
         vars(state)["seconds"] = state.k / 100  # the clock would make equal runs differ
         self.arguments = (state, *rest)
         return state
@@ -211,7 +214,7 @@ def contents(memory: object) -> tuple[str, dict[str, Any]]:
 
 
 def _lent(state: State, line: Line | None = None) -> dict[str, Any]:
-    lent = {f"state.{key}": value for key, value in vars(state).items()}
+    lent = {f"state.{key}": value for key, value in ({"x": state.x} | vars(state)).items()}
     if state.last is not None:
         lent |= {f"state.last.{key}": value for key, value in vars(state.last).items()}
     return lent if line is None else lent | {"line.d": line.d}
@@ -226,6 +229,15 @@ def _stand_in(component: Any, start: Callable[[Context], Any], descends: bool = 
     if component.kind == "line_search":
         body["guarantees"] = component.guarantees
     return type("StandIn", (BASES[component.kind],), body)()
+
+
+def wrapped(direction: Any, outer: Any) -> Any:
+    """`outer` around the direction, or None if it cannot hold one."""
+    keys = [p.name for p in outer.parameters() if nested_kind(p) == "direction"]
+    try:
+        return attrs.evolve(outer, **{keys[0]: direction}) if keys else None
+    except ValueError:  # it may insist on some sort of inner part
+        return None
 
 
 def _failing_once(search: Any, k: int) -> Any:

@@ -124,3 +124,23 @@ def test_assert_conforms_raises_with_the_rule_input_and_hint():
 def test_bad_arguments_are_errors_not_failures(component, kind, cause):
     with pytest.raises(optcore.ConfigError, match=cause):
         check(component, kind=kind)
+
+
+def fails_in_lent_variables(state):
+    if "Rescaled" in type(state).__name__:
+        raise KeyError("no such variables")
+    return dai_yuan(state)
+
+
+@pytest.mark.parametrize("wrapper", ["probed-hessian", "plateau-retry"])
+def test_a_direction_is_run_in_the_variables_that_each_wrapper_lends(wrapper):
+    class Plugin:
+        @optcore.hookimpl
+        def optcore_directions(self):
+            return [optcore.Registry.default().get("direction", n) for n in (wrapper, "lbfgs")]
+
+    assert check(fails_in_lent_variables, kind="direction", registry=CORE) == []
+    registry = optcore.Registry({"other": Plugin()}, discover=False)
+    (failure,) = check(fails_in_lent_variables, kind="direction", registry=registry)
+    assert failure.rule == "wrapped"
+    assert f"inside the direction {wrapper!r}" in failure.input
