@@ -19,7 +19,7 @@ import jax
 import numpy as np
 
 from optcore import Vector
-from optcore_autodiff import _jaxprs
+from optcore_autodiff import _jax_random, _jaxprs
 
 T = TypeVar("T")
 
@@ -42,10 +42,11 @@ def traced(function: Callable[..., Any], points: Sequence[Vector], use: Callable
 
 def uncompiled(work: Callable[[], T]) -> T:
     """Do the work step by step. Nothing is traced, so nothing keeps a copy."""
-    inlined = jax.config.jax_disable_jit or not jax.config.jax_enable_x64
+    in_single = not jax.config.jax_enable_x64
+    watch = _jax_random.refusing_wide_draws if in_single else contextlib.nullcontext
 
     def attempt(first: bool) -> T:
-        with jax.disable_jit(inlined), _in_double():
+        with jax.disable_jit(jax.config.jax_disable_jit or in_single), watch(), _in_double():
             return work()
 
     return _past_old_copies(attempt)
@@ -88,7 +89,9 @@ def _past_old_copies(attempt: Callable[[bool], T]) -> T:
 def _is_clash(error: Exception) -> bool:
     """Whether JAX complains of types, one of which has 32 bits."""
     kinds = TypeError, ValueError, jax.errors.JaxRuntimeError
-    if isinstance(error, NEEDS_VALUES) or not isinstance(error, kinds):
+    if isinstance(error, (*NEEDS_VALUES, _jax_random.OtherDrawsError)) or not isinstance(
+        error, kinds
+    ):
         return isinstance(error, _SingleCopyError)
     return _SINGLE.search(str(error)) is not None
 
@@ -102,10 +105,13 @@ def _traced_once(
     function: Callable[..., Any], points: Sequence[Vector], use: Callable[[Any], T], wary: bool
 ) -> T:
     copies: list[weakref.ref[Any]] = []
+    in_single = not jax.config.jax_enable_x64
 
     def work() -> T:
         shapes = [jax.ShapeDtypeStruct(point.shape, np.float64) for point in points]
         trace = jax.jit(lambda *points: function(*points)).trace(*shapes)  # new, so not cached
+        if in_single:
+            _jax_random.refuse_wide_draws(trace.jaxpr)
         arrays = [c for c in _jaxprs.constants(trace.jaxpr) if _is_copy(c)]
         if wary and any(_jaxprs.is_narrow(array.dtype) for array in arrays):
             raise _SingleCopyError
@@ -114,7 +120,7 @@ def _traced_once(
 
     with _in_double():
         result = work()
-    if not jax.config.jax_enable_x64 and any(copy() is not None for copy in copies):
+    if in_single and any(copy() is not None for copy in copies):
         forget()  # they sit in the cache of a function that the user compiled
     return result
 

@@ -18,13 +18,18 @@ def constants(jaxpr: Any) -> list[Any]:
     return [constant for part in _parts(jaxpr) for constant in getattr(part, "consts", ())]
 
 
+def steps(jaxpr: Any) -> Iterator[Any]:
+    """Every operation, with those inside calls, loops and branches."""
+    for part in _parts(jaxpr):
+        yield from getattr(part, "jaxpr", part).eqns
+
+
 def rounds(jaxpr: Any) -> bool:
     """Whether any step turns doubles into a narrower type. Python's own numbers do not count."""
     return any(
         any(_is_double(v.aval) for v in step.invars)
         and any(is_narrow(getattr(v.aval, "dtype", bool)) for v in step.outvars)
-        for part in _parts(jaxpr)
-        for step in getattr(part, "jaxpr", part).eqns
+        for step in steps(jaxpr)
         if not any(_inner(step))
     )
 

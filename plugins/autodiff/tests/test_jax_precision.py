@@ -8,6 +8,7 @@ from optcore_autodiff import optcore_hessp
 
 jax = pytest.importorskip("jax")
 jnp = jax.numpy
+enable_x64 = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
 
 
 class Fit:
@@ -178,3 +179,20 @@ def test_data_that_float32_holds_exactly_raises_no_doubt():
     )
     assert result.success
     np.testing.assert_allclose(result.x, np.log([1, 20, 0.5]), atol=3e-12)
+
+
+@pytest.mark.parametrize("branching", [False, True])
+def test_random_numbers_are_the_callers_own_or_the_solve_is_refused(branching):
+    def solve(draw):
+        def fun(x):
+            value = jnp.sum((x - draw(jax.random.key(0))) ** 2)
+            return np.inf if branching and value > 1e9 else value
+
+        return optcore.minimize(fun, [0.0], jac="jax", gtol=1e-4).x, draw(jax.random.key(0))
+
+    for draw in jax.random.uniform, lambda key: jax.random.randint(key, (), 0, 1000):
+        with pytest.raises(TypeError, match=r"jax\.random.*jax_enable_x64"):
+            solve(draw)
+    np.testing.assert_allclose(*solve(lambda key: jax.random.uniform(key, (), "f4")), atol=1e-4)
+    with enable_x64(True):
+        np.testing.assert_allclose(*solve(jax.random.uniform), atol=1e-4)
