@@ -14,10 +14,10 @@ from optcore._config.registry import Registry
 from optcore._contract.errors import ConfigError, UnusedWarning, warn
 from optcore._contract.parameters import Parameter
 from optcore._contract.result import Result, TraceRow
-from optcore._contract.state import Snapshot, State, snapshot
+from optcore._contract.state import Snapshot, State
 from optcore._contract.stop import Status, Stop
 from optcore._engine.loop import Loop
-from optcore._engine.outcome import Trace, attach_result, finish
+from optcore._engine.outcome import Trace, attach_result, finish, shown
 from optcore._setup import Setup
 
 if TYPE_CHECKING:
@@ -53,6 +53,7 @@ def complete(
         keeper = Keeper(path, interval, run, setup.new_run, x0, method, rows)
         watchers.append(keeper.watch)
     with contextlib.ExitStack() as stack, np.errstate(all="ignore"):
+        stack.callback(setup.close)
         if progress:
             watchers.append(stack.enter_context(_progress(setup.registry)))
         resumed = keeper is not None and keeper.open(stack)
@@ -70,7 +71,7 @@ def complete(
         if keeper:
             keeper.close(stop)
         with _KeepingWork(run, config, rows):
-            result = finish(run, stop, config, rows)
+            result = finish(run, stop, config, rows, keeper.unconfirmed if keeper else ())
         if keeper:
             keeper.confirm(result)
     if result.nit > first:
@@ -80,15 +81,16 @@ def complete(
 
 def iterate(setup: Setup, run: Loop, config: dict[str, Any]) -> Generator[Snapshot, None, Result]:
     """Step on demand."""
-    with np.errstate(all="ignore"), _KeepingWork(run, config):
-        stop = run.begin(setup.take_start())
-    run.start_clock()
-    while stop is None:
-        yield snapshot(run.state, run.gradient, run.objective.shape)
+    with contextlib.closing(setup):
         with np.errstate(all="ignore"), _KeepingWork(run, config):
-            stop = run.step()
-    with np.errstate(all="ignore"), _KeepingWork(run, config):
-        result = finish(run, stop, config, None)
+            stop = run.begin(setup.take_start())
+        run.start_clock()
+        while stop is None:
+            yield shown(run)
+            with np.errstate(all="ignore"), _KeepingWork(run, config):
+                stop = run.step()
+        with np.errstate(all="ignore"), _KeepingWork(run, config):
+            result = finish(run, stop, config, None)
     if result.nit:
         _warn_of_unused(setup.unused(run))
     return result
@@ -120,7 +122,7 @@ def _showing(callback: Callable[[Snapshot], object], run: Loop) -> Callable[[], 
 
     def show() -> Stop | None:
         try:
-            as_caller(callback, snapshot(run.state, run.gradient, run.objective.shape))
+            as_caller(callback, shown(run))
         except StopIteration:
             return _CALLBACK
         except (TypeError, AttributeError) as error:

@@ -22,10 +22,13 @@ from optcore._engine.objective import Objective
 from optcore._engine.preconditioner import Preconditioner
 from optcore._engine.probes import Probes
 from optcore._engine.run import Parts, Run
+from optcore._engine.source import GradientSource
 from optcore._engine.space import Space
+from optcore._engine.tether import Tether, read_max_step
 
 if TYPE_CHECKING:
     from optcore._services.differences import ForwardSteps
+    from optcore._services.workers import Workers
 
 
 class Setup:
@@ -44,6 +47,8 @@ class Setup:
         precondition: object,
         bounds: object,
         kernels: str | None,
+        max_step: object = None,
+        workers: object = None,
     ):
         if not callable(fun):
             raise TypeError(f"fun must be a function of x, not {repr(fun)[:80]}.")
@@ -57,7 +62,8 @@ class Setup:
         self.preconditioner = (
             None if precondition is None else Preconditioner(precondition, x.shape)
         )
-        self.users_hessp = hessp is not None
+        self.max_step = None if max_step is None else read_max_step(max_step, x.shape)
+        self.users_hessp, users_fun = hessp is not None, fun
         if isinstance(jac, str):
             fun, jac, product = _named_gradient(canonical(jac), fun, registry)
             hessp = hessp or product
@@ -67,6 +73,7 @@ class Setup:
         elif not callable(jac) and jac is not None and jac is not False:
             self.forward_steps, jac = _forward_steps(jac), None
         self.fun, self.jac, self.hessp = fun, None if jac is False else jac, hessp
+        self.workers = None if workers is None else self._workers(workers, fun is not users_fun)
 
     def take_start(self) -> Vector:
         """The flat x0, which is not kept here: a large run should be able to let go of it."""
@@ -76,25 +83,38 @@ class Setup:
         return x
 
     def new_run(self) -> Loop:
-        loop = Loop
+        n = math.prod(self.shape)
+        space = self.space if self.max_step is None else Tether(self.space, self.max_step)
+        objective, source = self._gradients(space)
+        objective.workers = self.workers
+        probes = Probes(objective, space, self.hessp, self.preconditioner)
+        run = Loop(self.parts, probes, n, _kernels(self.kernels, n, self.registry), _diagnose)
+        run.source = source
+        if isinstance(space, Tether):
+            space.centre = lambda: run.state.x
+        return run
+
+    def close(self) -> None:
+        if self.workers is not None:
+            self.workers.close()
+
+    def _workers(self, given: object, autodiff: bool) -> "Workers":
+        from optcore._services.workers import Task, Workers
+
+        return Workers(given, Task(self.fun, self.jac, self.args, self.shape), threads=autodiff)
+
+    def _gradients(self, space: Space) -> tuple[Objective, GradientSource]:
         if self.jac is None:
-            from optcore._services.differences_run import DifferencedLoop, DifferencedObjective
+            from optcore._services.differences_run import DifferencedObjective, DifferencedSource
 
-            loop = DifferencedLoop
-            objective: Objective = DifferencedObjective(
-                self.fun, self.args, self.x0, self.space, self.forward_steps
-            )
-        elif self.jac is True and inspect.ismethod(getattr(self.fun, "optcore_doubt", None)):
-            from optcore._services.doubt import DoubtedLoop, DoubtedObjective
+            values = DifferencedObjective(self.fun, self.args, self.x0, space, self.forward_steps)
+            return values, DifferencedSource(values)
+        objective = Objective(self.fun, self.jac, self.args, self.shape)
+        if self.jac is True and inspect.ismethod(ask := getattr(self.fun, "optcore_doubt", None)):
+            from optcore._services.doubt import DoubtedSource
 
-            loop, objective = DoubtedLoop, DoubtedObjective(self.fun, self.args, self.shape)
-        else:
-            objective = Objective(self.fun, self.jac, self.args, self.shape)
-        probes, n = (
-            Probes(objective, self.space, self.hessp, self.preconditioner),
-            math.prod(self.shape),
-        )
-        return loop(self.parts, probes, n, _kernels(self.kernels, n, self.registry), _diagnose)
+            return objective, DoubtedSource(ask, self.args)
+        return objective, GradientSource()
 
     def unused(self, run: Run) -> list[str]:
         """The arguments that no part has asked for."""
@@ -113,7 +133,7 @@ def _forward_steps(jac: object) -> "ForwardSteps":
     return jac
 
 
-def _diagnose(run: Run, fault: str | None) -> Stop | None:
+def _diagnose(run: Run, fault: Stop | str | None) -> Stop | None:
     from optcore._services.diagnosis import diagnose
 
     return diagnose(run, fault)

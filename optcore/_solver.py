@@ -129,12 +129,15 @@ class Solver:
         checkpoint: Path | None = None,
         checkpoint_interval: float | None = None,
         kernels: str | None = None,
+        max_step: ArrayLike | None = None,
+        workers: int | Function | None = None,
     ) -> Result:
         """Minimise `fun` from x0; the arguments are those of `optcore.minimize`."""
         solver, config = self._variant(gtol, maxiter, maxfev)
         setup = Setup(
             solver, self._registry, fun, x0, jac=jac, args=args, hessp=hessp,
-            precondition=precondition, bounds=bounds, kernels=kernels,
+            precondition=precondition, bounds=bounds, kernels=kernels, max_step=max_step,
+            workers=workers,
         )  # fmt: skip
         asked, *parts = self._origin
         method = asked if parts == [self.direction, self.stepsize, self.line_search] else None
@@ -157,12 +160,15 @@ class Solver:
         maxiter: float | None = None,
         maxfev: float | None = None,
         kernels: str | None = None,
+        max_step: ArrayLike | None = None,
+        workers: int | Function | None = None,
     ) -> Generator[Snapshot, None, Result]:
         """Yield the start and then each iterate; the generator returns the result."""
         solver, config = self._variant(gtol, maxiter, maxfev)
         setup = Setup(
             solver, self._registry, fun, x0, jac=jac, args=args, hessp=hessp,
-            precondition=precondition, bounds=bounds, kernels=kernels,
+            precondition=precondition, bounds=bounds, kernels=kernels, max_step=max_step,
+            workers=workers,
         )  # fmt: skip
         return _driver.iterate(setup, setup.new_run(), config)
 
@@ -233,6 +239,8 @@ def minimize(
     checkpoint: Path | None = None,
     checkpoint_interval: float | None = None,
     kernels: str | None = None,
+    max_step: ArrayLike | None = None,
+    workers: int | Function | None = None,
 ) -> Result:
     """Minimise the smooth function `fun(x, *args)` from x0.
 
@@ -252,6 +260,10 @@ def minimize(
     - `checkpoint`: a file that is kept up to date, and resumed from if it exists.
     - `checkpoint_interval`: the seconds between writes; by default what keeps their cost small.
     - `kernels`: "numpy", "fused" or "auto"; the default is OPTCORE_KERNELS, or else "auto".
+    - `max_step`: the furthest that any call may be from the current iterate, in each variable: one
+      number, or one for each. Finite differences may reach 1% further.
+    - `workers`: a number of processes (-1 for one on each core), or a function like `map`, to share
+      the calls of finite differences and of a probed Hessian.
 
     Any exception from the run carries the lowest point so far as its attribute `result`.
     """
@@ -272,4 +284,6 @@ def minimize(
         checkpoint=checkpoint,
         checkpoint_interval=checkpoint_interval,
         kernels=kernels,
+        max_step=max_step,
+        workers=workers,
     )

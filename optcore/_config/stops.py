@@ -1,6 +1,7 @@
 """The three stops that `minimize` has arguments for, registered like any other component."""
 
 import math
+from collections.abc import Iterable
 
 import attrs
 
@@ -39,6 +40,10 @@ class Gradient(Termination):
         if size + error <= self.tolerance:
             return Stop(f"Converged: {label} = {size:.3g} <= {self.tolerance:g}.", converged=True)
         return None
+
+
+def gradient_tolerances(stops: Iterable[Termination]) -> list[float]:
+    return [stop.tolerance for stop in stops if isinstance(stop, Gradient)]
 
 
 @attrs.frozen

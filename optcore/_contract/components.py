@@ -64,6 +64,7 @@ class Context:
 
     `lower` and `upper` are the bounds, flat, or None without any. `hessian` tells where
     `state.hessian_times` comes from, and `preconditioned` whether the user gave a preconditioner.
+    `max_step` is how far from `state.x` a probe or a jump may move each variable, or None.
     """
 
     n: int
@@ -74,21 +75,23 @@ class Context:
     upper: Vector | None = attrs.field(default=None, eq=False)
     hessian: Literal["exact", "differences"] = "differences"
     preconditioned: bool = False
+    max_step: Vector | None = attrs.field(default=None, eq=False)
 
     def rescale(self, scaling: Scaling) -> Context:
         """The context for a part that will see `state.rescale(scaling)`.
 
-        The scaling takes the place of a preconditioner. Only a diagonal one keeps the bounds.
+        The scaling takes the place of a preconditioner. Only a diagonal one keeps the bounds and
+        `max_step`, which the core enforces in any case.
         """
         from optcore._contract.scaling import changes_nothing  # a Scaling is a Memory
 
         if changes_nothing(scaling):
             return self
-        lower, upper = (
+        lower, upper, max_step = (
             None if bound is None or scaling.diagonal is None else scaling.solve(bound)
-            for bound in (self.lower, self.upper)
+            for bound in (self.lower, self.upper, self.max_step)
         )
-        return attrs.evolve(self, lower=lower, upper=upper, preconditioned=False)
+        return attrs.evolve(self, lower=lower, upper=upper, max_step=max_step, preconditioned=False)
 
 
 class Memory:
@@ -117,13 +120,21 @@ class Memory:
     def after_failure(self, state: State) -> Stop | Jump | None:
         """Asked of the stops and then of the direction when a step fails or the run stalls.
 
-        None leaves it to the core, which restarts or gives up.
+        A direction whose own answer failed is asked first. None leaves it to the core, which
+        restarts or gives up.
         """
         return None
 
     def after_success(self, state: State, stop: Stop) -> Stop | Jump:
-        """Asked of the stops and then of the direction before the run ends with a success."""
+        """Asked of the stops and then of the direction before the run ends with a success.
+
+        A Stop that has not converged is a veto, and ends the run.
+        """
         return stop
+
+    def before_giving_up(self, state: State) -> Jump | None:
+        """Asked of the direction before a run ends for want of progress, for a second attempt."""
+        return None
 
     def after_restart(self, old: Any) -> None:
         """Lets the fresh memory of a direction or stepsize take over from the one it replaces."""

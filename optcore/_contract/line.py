@@ -1,6 +1,5 @@
 """The function along one direction, as stepsize models and line searches see it."""
 
-from math import inf
 from typing import Protocol
 
 from optcore._contract.kernels import Vector, frozen
@@ -13,6 +12,7 @@ class Path(Protocol):
     d: Vector
     slope0: float
     dd: float
+    max_step: float
 
     def value(self, alpha: float) -> float: ...
     def slope(self, alpha: float) -> float: ...
@@ -27,11 +27,9 @@ class Line:
     `min_step` and `max_step`.
     """
 
-    max_step = inf
-
     def __init__(self, state: State, path: Path):
         self.d, self.f0, self.slope0, self.dd = path.d, state.f, path.slope0, path.dd
-        self._state, self._path = state, path
+        self.max_step, self._state, self._path = path.max_step, state, path
 
     def value(self, alpha: float) -> float:
         """phi(alpha); +inf wherever it is not finite."""

@@ -1,6 +1,6 @@
 """What components see of the run: the current point and the step that led to it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from time import perf_counter
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeAlias, TypeVar
 
@@ -70,6 +70,12 @@ class Prober:
         raise self._refusal()
 
     def gradient_at(self, state: "State", x: Vector) -> Vector:
+        raise self._refusal()
+
+    def values_at(self, state: "State", points: Iterable[Vector]) -> list[float]:
+        raise self._refusal()
+
+    def gradients_at(self, state: "State", points: Iterable[Vector]) -> list[Vector]:
         raise self._refusal()
 
     def hessian_times(self, state: "State", v: Vector) -> Vector:
@@ -164,6 +170,14 @@ class State(_ReadOnly):
         """The gradient there, likewise, and zero on the held variables; NaN where there is none."""
         return self._prober.gradient_at(self, x)
 
+    def values_at(self, points: Iterable[Vector]) -> list[float]:
+        """`value_at` for each point, in one batch that `workers` share."""
+        return self._prober.values_at(self, points)
+
+    def gradients_at(self, points: Iterable[Vector]) -> list[Vector]:
+        """`gradient_at` for each point, likewise."""
+        return self._prober.gradients_at(self, points)
+
     def hessian_times(self, v: Vector) -> Vector:
         """The Hessian here times v: by `hessp`, by autodiff, or by a difference of gradients."""
         return self._prober.hessian_times(self, v)
@@ -253,6 +267,13 @@ class _RescaledProber(Prober):
 
     def gradient_at(self, state: State, x: Vector) -> Vector:
         return self.scaling.transposed_times(self.outer.gradient_at(self._outer_point(state, x)))
+
+    def values_at(self, state: State, points: Iterable[Vector]) -> list[float]:
+        return self.outer.values_at(self._outer_point(state, z) for z in points)
+
+    def gradients_at(self, state: State, points: Iterable[Vector]) -> list[Vector]:
+        found = self.outer.gradients_at(self._outer_point(state, z) for z in points)
+        return [self.scaling.transposed_times(g) for g in found]
 
     def hessian_times(self, state: State, v: Vector) -> Vector:
         return self.scaling.transposed_times(self.outer.hessian_times(self.scaling.times(v)))
@@ -363,6 +384,11 @@ def with_gradient(state: State, g: Vector, held: Mask | None = None, **step: Any
 def measured(state: State, error: float, meter: Meter) -> State:
     """The same state, once more calls have shown the error of its gradient."""
     return _sealed(State, vars(state) | _cost(meter) | {"gradient_error": error})
+
+
+def at_point(state: State, x: Vector, f: float) -> State:
+    """An earlier point with this state's costs, which still needs its gradient."""
+    return _sealed(State, vars(state) | _NO_LAST | {"x": x, "f": f})
 
 
 def snapshot(state: State, gradient: Vector, shape: tuple[int, ...]) -> Snapshot:

@@ -4,19 +4,26 @@ from math import inf
 
 from optcore._contract.stop import Stop
 from optcore._engine.objective import BudgetSpent
-from optcore._engine.verdicts import JudgedRun
+from optcore._engine.overflow import unbounded
+from optcore._engine.run import Run
+from optcore._engine.source import GradientSource
+from optcore._engine.verdicts import appeal, give_up, refine, test
+
+_BAD_DIRECTION = "the direction is not finite or not downhill"
 
 
-class Loop(JudgedRun):
-    """Call its methods with NumPy's warnings off."""
+class Loop(Run):
+    """Steps a run. Call its methods with NumPy's warnings off."""
+
+    source = GradientSource()
 
     def step(self) -> Stop | None:
         """Take one step, or say why the run ends."""
-        k = self.state.k
+        k, self.midway = self.state.k, False
         try:
-            stop = self.test()
+            stop = test(self, self.source)
             while stop is None and self.state.k == k and (fault := self._move()):
-                stop = self.recover(fault)
+                stop = self._recover(fault)
         except BudgetSpent as spent:
             stop = spent.stop
         return stop
@@ -27,7 +34,7 @@ class Loop(JudgedRun):
         try:
             trials = self.trials_along(self.direction(self.state))
             if not -inf < trials.slope0 < self.max_slope:
-                return "the direction is not finite or not downhill"
+                return _BAD_DIRECTION
             state, line, trial = self.first_trial(trials)
             if not 0 < trial < inf:
                 return "the trial step is not positive and finite"
@@ -41,15 +48,20 @@ class Loop(JudgedRun):
         self.accept(trials, point)
         return None
 
-    def recover(self, fault: str) -> Stop | None:
+    def _recover(self, fault: str) -> Stop | None:
         """Hear the parts; then restart the direction and stepsize, or give up if that was done."""
-        k = self.state.k
+        k, source = self.state.k, self.source
         if self.trials is not None:
             self.lowest.note_trials(self.trials, self.space)
-        if (stop := self.appeal()) or self.state.k > k:
+        if stop := unbounded(self):  # the parts' own arithmetic overflows there
+            return stop
+        stop = appeal(self, source, direction_first=fault is _BAD_DIRECTION)
+        if stop or self.state.k > k:
             return stop
         if self.restarted_at == k:
-            return self.diagnose(self, fault)
+            stop = self.diagnose(self, fault)
+            return stop and give_up(self, source, stop)
         self.restarts, self.restarted_at = self.restarts + 1, k
         self.state = self.state.without_last()
-        return self.restart()
+        self.start_afresh()
+        return refine(self, source) if source.is_unmeasured(self.state) else None

@@ -1,10 +1,11 @@
 """Calling the user's function: checked, counted, and held to the budgets."""
 
 import contextvars
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from time import perf_counter
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
@@ -12,7 +13,10 @@ from optcore._contract.arrays import FLOAT, flat_vector, real_array
 from optcore._contract.kernels import Vector
 from optcore._contract.stop import Status, Stop
 
+T = TypeVar("T")
+
 _ARRAY = np.ndarray
+_BATCH_ENTRIES, _LEAST_BATCH = 2**22, 16
 EPSILON = 2.0**-52
 SINGLE_EPSILON = 2.0**-23
 
@@ -33,10 +37,18 @@ class BadStart(ValueError):
     """f or its gradient is not finite at x0."""
 
 
+def batches(items: Iterable[T], n: int) -> Iterator[list[T]]:
+    """As many items at a time as leave room for a vector of n numbers each."""
+    rest = iter(items)
+    while batch := list(itertools.islice(rest, max(_LEAST_BATCH, _BATCH_ENTRIES // n))):
+        yield batch
+
+
 class Objective:
     """The function and its gradient, on flat vectors that they may keep or spoil."""
 
     supply: Literal["separate", "joint", "differences"]
+    workers: Callable[[list[tuple[Vector, bool]]], list[Any]] | None = None
     gradient_cost = 1  # the calls of fun that a value and a gradient take
 
     def __init__(self, fun: Callable[..., Any], jac: Any, args: object, shape: tuple[int, ...]):
@@ -83,11 +95,17 @@ class Objective:
             return f, None
         return f, flat_vector(g, self.shape, "The gradient")
 
-    def gradient(self, x: Vector, f: float) -> Vector:
-        """The gradient at a point whose value is f; the array may be the user's own."""
+    def gradient(self, x: Vector, f: float, call: int = -1) -> Vector:
+        """The gradient at a point whose value is f; the array may be the user's own.
+
+        `call` is the number of the call that gave f. Unless that was the latest, `fun` is called
+        again, since `jac` may read what it left behind.
+        """
         if self._joint:
             g = self.evaluate(x)[1]
             return np.full(x.size, math.nan) if g is None else g
+        if call != self.nfev:
+            self.evaluate(x.copy())
         if self.max_seconds < math.inf:
             self.afford(0)
         self.njev += 1
@@ -102,6 +120,35 @@ class Objective:
 
     def value(self, x: Vector) -> float:
         return self.evaluate(x)[0]
+
+    def answer(self, x: Vector, gradient: bool) -> tuple[float, Vector | None]:
+        """The value; and a copy of the gradient, if it is asked for or comes with it."""
+        f, g = self.evaluate(x.copy())
+        if not math.isfinite(f):
+            return f, None
+        if gradient and g is None:
+            g = self.gradient(x.copy(), f, self.nfev)
+        return f, None if g is None else g.copy()
+
+    def answers(
+        self, points: Iterable[Vector], gradient: bool
+    ) -> Iterator[tuple[Vector, float, Vector | None]]:
+        """Each point with its `answer`; from the workers, if there are any."""
+        if self.workers is None or (gradient and self.supply == "differences"):
+            yield from ((x, *self.answer(x, gradient)) for x in points)
+            return
+        for batch in batches(points, math.prod(self.shape)):
+            self.afford(1)
+            paid = batch[: int(min(len(batch), self.max_evaluations - self.nfev))]
+            self.nfev += len(paid)
+            found = self.call(self.workers, [(x, gradient) for x in paid])
+            for x, (f, g) in zip(paid, found, strict=True):
+                self.njev += self._joint or g is not None
+                if self.single_values >= 0:
+                    self._learn_precision(f)
+                yield x, f, g
+            if len(paid) < len(batch):
+                self.afford(1)
 
     def product(self, hessp: Callable[..., Any], x: Vector, v: Vector) -> Vector | None:
         """The Hessian at x times v, perhaps in the user's own array; None if hessp declines."""

@@ -1,6 +1,7 @@
 """The result of a run, however it ended."""
 
 import contextlib
+from collections.abc import Iterable
 from math import nan
 from typing import Any
 
@@ -8,27 +9,57 @@ import numpy as np
 
 from optcore._contract.kernels import Vector
 from optcore._contract.result import Result, TraceRow
+from optcore._contract.state import Snapshot, at_point, snapshot
 from optcore._contract.stop import Status, Stop
-from optcore._engine.objective import BadStart
+from optcore._engine.loop import Loop
+from optcore._engine.objective import BadStart, BudgetSpent
 from optcore._engine.run import Run
 
 Trace = list[TraceRow] | None
 
+_LIMITS = (Status.ITERATION_LIMIT, Status.EVALUATION_LIMIT, Status.TIME_LIMIT)
 
-def finish(run: Run, stop: Stop, config: dict[str, Any], trace: Trace) -> Result:
-    """The point that was judged or shown, or else the lowest one."""
+
+def finish(
+    run: Loop, stop: Stop, config: dict[str, Any], trace: Trace, unconfirmed: Iterable[Vector] = ()
+) -> Result:
+    """The result. A success leaves the model at its point, unless that is to be confirmed next."""
+    stop, point = _ending(run, stop)
+    x, objective = point[0], run.objective
+    there = x is run.state.x and run.call == objective.nfev and objective.supply != "differences"
+    if stop.converged and not there and run.source.may_repeat_a_point(run):
+        with contextlib.suppress(BudgetSpent):
+            if not any(np.array_equal(x, other) for other in unconfirmed):
+                objective.evaluate(x.copy())
     if trace and stop.converged:  # the calls that confirmed the last iterate belong to its row
-        trace = [*trace[:-1], trace[-1]._replace(nfev=run.objective.nfev, njev=run.objective.njev)]
-    kept = None if stop.status == Status.CALLBACK else run.withheld
-    if kept and (not stop.converged or kept.f < run.state.f):
-        return _result(run, Stop(kept.reason, True), kept[:3], config, trace)
-    if stop.converged or stop.status == Status.CALLBACK:
-        return _result(run, stop, (run.state.x, run.state.f, run.gradient), config, trace)
-    lowest = run.lowest
+        trace = [*trace[:-1], trace[-1]._replace(nfev=objective.nfev, njev=objective.njev)]
+    return _result(run, stop, point, config, trace)
+
+
+def shown(run: Run) -> Snapshot:
+    """The iterate, for a callback; or the withheld point, while a second attempt is above it."""
+    state, gradient, kept = run.state, run.gradient, run.withheld
+    if kept and kept.f < state.f:
+        state, gradient = run.space.view(at_point(state, kept.x, kept.f), kept.g), kept.g
+    return snapshot(state, gradient, run.objective.shape)
+
+
+def _ending(run: Run, stop: Stop) -> tuple[Stop, tuple[Vector, float, Vector]]:
+    """The verdict that stands, with the point that was judged or shown, or else the lowest one."""
+    state, kept, lowest = run.state, run.withheld, run.lowest
+    if stop.status == Status.CALLBACK and not stop.converged:
+        return stop, kept[:3] if kept and kept.f < state.f else (state.x, state.f, run.gradient)
+    if stop.converged:
+        if kept and kept.f < state.f - (run.negligible(state.f) if kept.status else 0.0):
+            return kept.stop, kept[:3]
+        return stop, (state.x, state.f, run.gradient)
     if run.trials is not None:
         lowest.note_trials(run.trials, run.space)
+    unbeaten = kept and min(lowest.f, lowest.bare_f) >= kept.f - run.negligible(kept.f)
+    if kept and unbeaten and (kept.stop.converged or stop.status not in _LIMITS):
+        return kept.stop, kept[:3]
     lowest.complete(run.objective, run.space)
-    return _result(run, stop, (lowest.x, lowest.f, lowest.g), config, trace)
+    return stop, (lowest.x, lowest.f, lowest.g)
 
 
 def attach_result(error: BaseException, run: Run, config: dict[str, Any], trace: Trace) -> None:

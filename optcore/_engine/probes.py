@@ -1,6 +1,7 @@
 """What parts may evaluate off the line: counted, held to the budgets, and inside the bounds."""
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from math import inf, isfinite, nan
 from typing import Any
 
@@ -40,8 +41,13 @@ class Probes(Prober):
 
     def gradient_at(self, state: State, x: Vector) -> Vector:
         x = as_vector(x, state, "The point given to gradient_at")
-        g = state.g if _same(x, state.x) else self.visit(x, gradient=True).g
-        return np.full(len(x), nan) if g is None else _on_face(g, state)
+        return self._gradient(state, x, value=True)
+
+    def values_at(self, state: State, points: Iterable[Vector]) -> list[float]:
+        return [f for f, _ in self._visit_all(state, points, gradient=False)]
+
+    def gradients_at(self, state: State, points: Iterable[Vector]) -> list[Vector]:
+        return [g for _, g in self._visit_all(state, points, gradient=True)]
 
     def hessian_times(self, state: State, v: Vector) -> Vector:
         v = _on_face(as_vector(v, state, "The vector given to hessian_times"), state)
@@ -71,7 +77,10 @@ class Probes(Prober):
         self.lent = view
 
     def visit(self, x: Vector, *, value: bool = False, gradient: bool = False) -> Point:
-        """The point at x, with no more evaluated than is asked for and not yet known."""
+        """The point at x, with no more evaluated than is asked for and not yet known.
+
+        Without `value`, `jac` is called where `fun` was not, which only a Hessian product may do.
+        """
         notes, objective = self.notes, self.objective
         if notes.probed is None or not _same(x, notes.probed):
             if not self.space.contains(x):
@@ -80,14 +89,44 @@ class Probes(Prober):
         x, point = notes.probed, notes.probe
         if point.f != point.f and (value or objective.supply != "separate"):
             f, g = objective.evaluate(x.copy())
-            point.f = f if isfinite(f) else inf
+            point.f, point.call = f if isfinite(f) else inf, objective.nfev
             if g is not None and isfinite(f):
                 point.g = g.copy()
         if gradient and point.g is None and point.f != inf:
-            point.g = objective.gradient(x.copy(), point.f).copy()
+            call = point.call if value else objective.nfev
+            point.g = objective.gradient(x.copy(), point.f, call).copy()
+            point.call = objective.nfev if value else point.call
         if point.f < self.lowest.f:
             self.lowest.note_point(x, point.f, point.g, self.space)
         return point
+
+    def _visit_all(
+        self, state: State, points: Iterable[Vector], *, gradient: bool
+    ) -> list[tuple[float, Any]]:
+        """The value at each point and, if asked for, the gradient on the face, in one batch."""
+        found: list[tuple[float, Vector | None]] = []
+        places: deque[int] = deque()
+
+        def unknown() -> Iterator[Vector]:
+            for given in points:
+                x = as_vector(given, state, "A point given to values_at or gradients_at")
+                here = _same(x, state.x)
+                found.append((state.f, state.g) if here else (inf, None))
+                if not here and self.space.contains(x):
+                    places.append(len(found) - 1)
+                    yield x.copy()
+
+        for x, f, g in self.objective.answers(unknown(), gradient):
+            found[places.popleft()] = f if isfinite(f) else inf, g if gradient else None
+            if -inf < f < self.lowest.f:
+                self.lowest.note_point(x, f, g, self.space)
+        for i, (f, g) in enumerate(found if gradient else ()):
+            found[i] = f, _on_face(g, state)
+        return found
+
+    def _gradient(self, state: State, x: Vector, *, value: bool = False) -> Vector:
+        g = state.g if _same(x, state.x) else self.visit(x, value=value, gradient=True).g
+        return _on_face(g, state)
 
     def _difference(self, state: State, v: Vector) -> Vector:
         """One difference of gradients along a v of unit size; two if bounds bar both ways."""
@@ -95,7 +134,7 @@ class Probes(Prober):
         power = 0.25 if self.objective.supply == "differences" else 0.5
         h = self.objective.precision**power * max(state.kernels.max_abs(x), self.length)
         for step in (h, -h):
-            y: Vector = self.gradient_at(state, x + step * v) - state.g
+            y: Vector = self._gradient(state, x + step * v) - state.g
             if np.isfinite(y).all():
                 y /= step
                 return y
@@ -104,7 +143,7 @@ class Probes(Prober):
             return y
         h, product = min(h, float(np.maximum(ahead, behind).min())), np.zeros(len(x))
         for step, part in ((h, v * (ahead >= behind)), (-h, v * (ahead < behind))):
-            product += (self.gradient_at(state, space.clip(x + step * part)) - state.g) / step
+            product += (self._gradient(state, space.clip(x + step * part)) - state.g) / step
         return product
 
 
@@ -123,6 +162,8 @@ def _same(x: Vector, other: Vector) -> bool:
     return x.item(0) == other.item(0) and not np.count_nonzero(x != other)
 
 
-def _on_face(v: Vector, state: State) -> Vector:
-    """A copy of v, zero on the held variables."""
+def _on_face(v: Vector | None, state: State) -> Vector:
+    """A copy of v, zero on the held variables; NaN if there is none."""
+    if v is None:
+        return np.full(len(state.x), nan)
     return v.copy() if state.held is None else np.where(state.held, 0.0, v)

@@ -21,12 +21,13 @@ from optcore._contract.components import (
 from optcore._contract.kernels import Kernels, Vector
 from optcore._contract.line import Line, RescaledLine
 from optcore._contract.state import Rescaled, State, first_state, next_state, with_gradient
-from optcore._contract.stop import Jump, Stop
+from optcore._contract.stop import Jump, Status, Stop
 from optcore._engine.objective import BadStart, BudgetSpent
 from optcore._engine.probes import Probes, as_vector
 from optcore._engine.stall_clock import StallClock
 from optcore._engine.trials import Point, Trials
 
+_NEGLIGIBLE = 1e-7  # a share of f; or of the whole fall, twice over, where f is near 0
 _START_ADVICE = "Start from a point where the function and its gradient are finite."
 
 
@@ -41,19 +42,25 @@ class Parts(Protocol):
     def termination(self) -> Sequence[Termination]: ...
 
 
-class Success(NamedTuple):
-    """A success that a part went on from. The run ends with it, unless it finds a lower one."""
+class Ending(NamedTuple):
+    """An ending that a part went on from. The run ends with it, unless it finds a lower point."""
 
     x: Vector
     f: float
     g: Vector
     reason: str
+    status: int = 0  # a success
+
+    @property
+    def stop(self) -> Stop:
+        return Stop(self.reason, not self.status, status=Status(self.status))
 
 
 class Run:
     """`gradient` is the whole gradient at `state.x`, which parts see only on the current face.
 
     `diagnose(run, fault)` says why the run ends; without a fault it may let it go on, with None.
+    Given a part's verdict as the fault, it returns a better one, or None.
     """
 
     state: State
@@ -66,7 +73,7 @@ class Run:
         probes: Probes,
         n: int,
         kernels: Kernels,
-        diagnose: Callable[[Run, str | None], Stop | None],
+        diagnose: Callable[[Run, Stop | str | None], Stop | None],
     ):
         self.parts, self.probes, self.diagnose = parts, probes, diagnose
         self.objective, self.space, self.lowest = probes.objective, probes.space, probes.lowest
@@ -79,6 +86,7 @@ class Run:
             upper=self.space.upper,
             hessian="differences" if probes.hessp is None else "exact",
             preconditioned=probes.preconditioner is not None,
+            max_step=self.space.max_step,
         )
         self.direction = parts.direction.start(context)
         self.stepsize = parts.stepsize.start(context)
@@ -89,17 +97,20 @@ class Run:
         self.max_slope = inf if may_climb else 0.0
         self.trials: Trials | None = None  # kept only while they have led to no step
         self.restarts, self.restarted_at = 0, -1
-        self.withheld: Success | None = None
+        self.withheld: Ending | None = None
+        self.midway = False  # a part has been asked to go on from an ending, in this step
+        self.call = -1  # the number of the call of `fun` that was made at `state.x`
 
     def begin(self, x: Vector) -> Stop | None:
         """Evaluate the start; only a budget too small for one gradient stops the run here."""
         objective, lowest, stop = self.objective, self.lowest, None
         lowest.x, lowest.f, lowest.g = x, nan, np.full(len(x), nan)
         lowest.f, g = f, _ = objective.evaluate(x.copy())
+        self.call = objective.nfev
         if not isfinite(f):
             raise BadStart(f"fun is {f} at x0. {_START_ADVICE}")
         try:
-            lowest.g = (objective.gradient(x.copy(), f) if g is None else g).copy()
+            lowest.g = (objective.gradient(x.copy(), f, self.call) if g is None else g).copy()
         except BudgetSpent as spent:
             stop = spent.stop
         state = first_state(x, f, lowest.g, self.context.kernels, self.probes, objective)
@@ -154,8 +165,7 @@ class Run:
     def accept(self, trials: Trials, point: Point) -> None:
         if trials.lowest < point.f:
             self.lowest.note_trials(trials, self.space, point.f)
-        assert point.g is not None
-        self._move_to(trials.arrive(point), point.g)
+        self._move_to(trials.arrive(point), point)
 
     def jump(self, jump: Jump) -> None:
         """Take a part's point as the next iterate, if it is another one and f is finite there."""
@@ -176,7 +186,7 @@ class Run:
                     self.stall_clock = self.new_stall_clock(
                         self.stall_clock.first_f, self.stall_clock.first_gmax
                     )
-                return self._move_to(new.without_last() if jump.restart else new, point.g)
+                return self._move_to(new.without_last() if jump.restart else new, point)
         if jump.restart:
             self.state = old.without_last()
             self.start_afresh()
@@ -188,16 +198,24 @@ class Run:
         if self.lowest.x is self.state.x:
             self.lowest.g = gradient
 
-    def restart(self) -> Stop | None:
-        """Go on after a fault, from a state that has no last step."""
-        self.start_afresh()
-        return None
+    def withhold(self, stop: Stop) -> None:
+        """Keep this ending, unless a lower one is kept. No failure displaces a success as low."""
+        state, kept = self.state, self.withheld
+        status = 0 if stop.converged else int(stop.status)
+        if kept is None or state.f < kept.f - (self.negligible(kept.f) if status else 0.0):
+            self.withheld = Ending(state.x, state.f, self.gradient, stop.reason, status)
+
+    def negligible(self, f: float) -> float:
+        """A fall from f that is too small to overturn a verdict there."""
+        return _NEGLIGIBLE * max(abs(f), _NEGLIGIBLE * (self.stall_clock.first_f - f))
 
     def start_afresh(self) -> None:
         self.direction = _successor(self.parts.direction.start(self.context), self.direction)
         self.stepsize = _successor(self.parts.stepsize.start(self.context), self.stepsize)
 
-    def _move_to(self, state: State, gradient: Vector) -> None:
+    def _move_to(self, state: State, point: Point) -> None:
+        gradient, self.call = point.g, point.call
+        assert gradient is not None
         old_f, self.state, self.gradient, self.trials = self.state.f, state, gradient, None
         self.lowest.note(state.x, state.f, gradient)
         self.stall_clock.note(state, old_f, self.lowest.f)

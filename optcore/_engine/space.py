@@ -15,6 +15,7 @@ from optcore._engine.trials import Notes, Trials
 class Space:
     lower: Vector | None = None
     upper: Vector | None = None
+    max_step: Vector | None = None
     trials: Callable[[State, Vector, Objective, Notes, Trials | None], Trials] = Trials
 
     def contains(self, x: Vector) -> bool:

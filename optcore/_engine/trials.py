@@ -17,12 +17,15 @@ _KEPT_ENTRIES = 2**15  # past this many numbers in all, the trials let go of gra
 
 
 class Point:
-    """A step that was tried. `g` and `slope` are None until known; `g` may be dropped again."""
+    """A step that was tried. `g` and `slope` are None until known; `g` may be dropped again.
 
-    __slots__ = ("alpha", "f", "g", "products", "slope")
+    `call` is the number of the call of `fun` that gave f.
+    """
 
-    def __init__(self, alpha: float, f: float, slope: float | None = None):
-        self.alpha, self.f, self.slope = alpha, f, slope
+    __slots__ = ("alpha", "call", "f", "g", "products", "slope")
+
+    def __init__(self, alpha: float, f: float, slope: float | None = None, call: int = -1):
+        self.alpha, self.f, self.slope, self.call = alpha, f, slope, call
         self.g: Vector | None = None
         self.products: Products | None = None
 
@@ -44,6 +47,8 @@ class Mover(Protocol):
 
 class Trials:
     """The store behind a `Line`. `failed` holds the trials that led nowhere from the same x."""
+
+    max_step = inf
 
     def __init__(
         self, state: State, d: Vector, objective: Objective, notes: Notes, failed: Trials | None
@@ -160,10 +165,11 @@ class Trials:
             mark = x.item(self._i)  # min_step picks another entry
         self._marks.add(mark)
         if (self._failed or notes.probed is not None) and (twin := self._seen_before(x)):
-            f, g = twin.f, twin.g
+            f, g, call = twin.f, twin.g, twin.call
         else:
             f, g = self.objective.evaluate(x)
-        point = self.points[alpha] = Point(alpha, f)
+            call = self.objective.nfev
+        point = self.points[alpha] = Point(alpha, f, None, call)
         if not -inf < f < inf:
             point.f, point.slope = inf, nan
             return point
@@ -188,14 +194,15 @@ class Trials:
         probed, probe = self._notes.probed, self._notes.probe
         if probed is not None and probed.item(self._i) == x.item(self._i) and (probed == x).all():
             if probe.f != probe.f:  # only its gradient was asked for
-                probe.f = self.objective.value(x)
+                probe.f, probe.call = self.objective.value(x), self.objective.nfev
             return probe
         return None if self._failed is None else self._failed.find(x)
 
     def _differentiate(self, point: Point) -> float:
         if point.g is not None:
             return self.keep(point, point.g, True)
-        g = self.objective.gradient(self.at(point.alpha), point.f)
+        g = self.objective.gradient(self.at(point.alpha), point.f, point.call)
+        point.call = self.objective.nfev
         own = len(g) >= LEAST_SIZE and references(g) == UNSHARED
         return self.keep(point, g, own)
 

@@ -1,76 +1,131 @@
-"""Asking the stops, and letting the parts answer a success, a failure or a stall."""
+"""Asking the stops, and letting the parts answer a success, a failure or a stall.
 
-import contextlib
+Each function returns the stop that ends the run, or None to go on, perhaps after a jump.
+"""
+
 from collections.abc import Callable, Iterable
 
 from optcore._contract.components import Memory
 from optcore._contract.state import State
-from optcore._contract.stop import Jump, Stop
-from optcore._engine.objective import BudgetSpent
-from optcore._engine.run import Run, Success
+from optcore._contract.stop import Jump, Status, Stop
+from optcore._engine.run import Run
+from optcore._engine.source import GradientSource
 
 Tests = Iterable[Callable[[State], Stop | Jump | None]]
 
+_DEAD_ENDS = (Status.NO_PROGRESS, Status.IMPRECISE, Status.WRONG_GRADIENT)
 
-class JudgedRun(Run):
-    """Each method returns the stop that ends the run, or None to go on, perhaps after a jump."""
 
-    def test(self) -> Stop | None:
-        state, tests = self.state, iter(self.terminations)
-        for termination in tests:
-            if (verdict := termination(state)) is not None:
-                return self.follow(verdict, tests)
-        return self._examine() if self.stall_clock.stalled or self.stall_clock.suspect else None
+def test(run: Run, source: GradientSource) -> Stop | None:
+    state, tests, clock = run.state, iter(run.terminations), run.stall_clock
+    for termination in tests:
+        if (verdict := termination(state)) is not None:
+            stop = _follow(run, source, verdict, tests)
+            break
+    else:
+        stop = _examine(run, source) if clock.stalled or clock.suspect else None
+    if stop is None and source.is_coarse(run.state) and run.state.k == state.k:
+        return refine(run, source)
+    return stop
 
-    def follow(self, verdict: Stop | Jump, unasked: Tests = ()) -> Stop | None:
-        if isinstance(verdict, Stop):
-            return self.succeed(verdict, unasked) if verdict.converged else verdict
-        if not isinstance(verdict, Jump):
-            raise TypeError(
-                f"A termination returns an optcore.Jump, Stop or None, not {verdict!r}."
-            )
-        for termination in unasked:
-            if not isinstance(other := termination(self.state), Jump | None):
-                return self.follow(other, unasked)
-        self.jump(verdict)
-        return None
 
-    def succeed(self, stop: Stop, unasked: Tests) -> Stop | None:
-        """A success stands unless a part knows better, and the limits allow one more step."""
-        with contextlib.suppress(BudgetSpent):
-            for memory in self._memories():
-                verdict = memory.after_success(self.state, stop)
-                if isinstance(verdict, Stop):
-                    stop = verdict
-                    continue
-                limits = (termination(self.state) for termination in unasked)
-                if not any(isinstance(limit, Stop) and not limit.converged for limit in limits):
-                    if self.withheld is None or self.state.f < self.withheld.f:
-                        state = self.state
-                        self.withheld = Success(state.x, state.f, self.gradient, stop.reason)
-                    return self.follow(verdict)
-                break
+def appeal(run: Run, source: GradientSource, *, direction_first: bool = False) -> Stop | None:
+    """Let the parts answer a failed step."""
+    verdict = _after_failure(run, direction_first)
+    return None if verdict is None else _follow(run, source, verdict)
+
+
+def refine(run: Run, source: GradientSource) -> Stop | None:
+    """Test again with a gradient of known error, and give up if nothing else is left of it."""
+    k, lost = run.state.k, source.refine(run)
+    if (stop := test(run, source)) or run.state.k > k or lost is None:
         return stop
+    if (stop := appeal(run, source)) or run.state.k > k or source.has_adopted(run.state):
+        return stop
+    return _follow(run, source, lost)
 
-    def appeal(self) -> Stop | None:
-        """Let the parts answer a failed step."""
-        verdict = self._after_failure()
-        return None if verdict is None else self.follow(verdict)
 
-    def _examine(self) -> Stop | None:
-        fault = "f and |g| have stopped falling" if self.stall_clock.stalled else None
-        self.stall_clock.suspect = False
-        if (stop := self.diagnose(self, fault)) is None:
-            return None
-        verdict = self._after_failure()
-        if verdict is None or (isinstance(verdict, Jump) and not self.stall_clock.renew()):
+def give_up(run: Run, source: GradientSource, stop: Stop, unasked: Tests = ()) -> Stop | None:
+    """End with a failure, unless it is a dead end and the direction knows another way."""
+    if stop.status in _DEAD_ENDS and isinstance(run.direction, Memory):
+        run.midway = True
+        if (jump := run.direction.before_giving_up(run.state)) is not None:
+            return _go_on(run, source, stop, jump, unasked)
+    return stop
+
+
+def _follow(
+    run: Run, source: GradientSource, verdict: Stop | Jump, unasked: Tests = ()
+) -> Stop | None:
+    if isinstance(verdict, Stop):
+        if verdict.converged:
+            return _succeed(run, source, verdict, unasked)
+        if verdict.status in _DEAD_ENDS:  # the core may know the cause
+            verdict = run.diagnose(run, verdict) or verdict
+        return give_up(run, source, verdict, unasked)
+    if not isinstance(verdict, Jump):
+        raise TypeError(f"A termination returns an optcore.Jump, Stop or None, not {verdict!r}.")
+    if source.adopt(run, verdict):
+        run.jump(verdict)
+        return test(run, source)
+    for termination in unasked:
+        if not isinstance(other := termination(run.state), Jump | None):
+            return _follow(run, source, other, unasked)
+    run.jump(verdict)
+    return None
+
+
+def _succeed(run: Run, source: GradientSource, stop: Stop, unasked: Tests) -> Stop | None:
+    """A success stands unless a part vetoes it or knows a better point."""
+    if source.must_refine(run):
+        return refine(run, source)
+    if doubt := source.doubt(run):
+        return doubt
+    jump, run.midway = None, True
+    for memory in _memories(run):
+        if jump is not None and memory is run.direction:  # the other stops may still veto
+            break
+        verdict = memory.after_success(run.state, stop)
+        if not isinstance(verdict, Stop):
+            jump = jump or verdict
+        elif not (stop := verdict).converged:
+            run.withheld = None
             return stop
-        return self.follow(verdict)
+    return stop if jump is None else _go_on(run, source, stop, jump, unasked)
 
-    def _after_failure(self) -> Stop | Jump | None:
-        verdicts = (memory.after_failure(self.state) for memory in self._memories())
-        return next(filter(None, verdicts), None)
 
-    def _memories(self) -> list[Memory]:
-        parts: list[object] = [*self.terminations, self.direction]
-        return [part for part in parts if isinstance(part, Memory)]
+def _go_on(run: Run, source: GradientSource, stop: Stop, jump: Jump, unasked: Tests) -> Stop | None:
+    """Put an ending aside and take the jump, if the limits allow one more step."""
+    for termination in unasked:
+        if isinstance(limit := termination(run.state), Stop) and not limit.converged:
+            return limit
+    before = run.withheld
+    run.withhold(stop)
+    k, ending = run.state.k, _follow(run, source, jump)
+    if run.state.k == k and not stop.converged:  # the jump led nowhere
+        run.withheld = before
+        return ending or stop
+    return ending
+
+
+def _examine(run: Run, source: GradientSource) -> Stop | None:
+    fault = "f and |g| have stopped falling" if run.stall_clock.stalled else None
+    run.stall_clock.suspect = False
+    if (stop := run.diagnose(run, fault)) is None:
+        return None
+    verdict = _after_failure(run)
+    if verdict is None or (isinstance(verdict, Jump) and not run.stall_clock.renew()):
+        return give_up(run, source, stop)
+    return _follow(run, source, verdict)
+
+
+def _after_failure(run: Run, direction_first: bool = False) -> Stop | Jump | None:
+    memories = _memories(run)
+    if direction_first:
+        memories.sort(key=lambda memory: memory is not run.direction)
+    return next(filter(None, (memory.after_failure(run.state) for memory in memories)), None)
+
+
+def _memories(run: Run) -> list[Memory]:
+    parts: list[object] = [*run.terminations, run.direction]
+    return [part for part in parts if isinstance(part, Memory)]

@@ -10,9 +10,12 @@ from optcore._scipy_style import tolerances
 from optcore._scipy_style.tolerances import SmallChange
 
 # Arguments of `Solver.minimize` that scipy has no place for.
-PASSED_ON = ("trace", "progress", "checkpoint", "checkpoint_interval", "kernels", "precondition")
+PASSED_ON = (
+    "trace", "progress", "checkpoint", "checkpoint_interval", "kernels", "precondition",
+    "max_step", "workers",
+)  # fmt: skip
 SCIPY_GTOL = 1e-5
-_SHARED = ("disp", "return_all", "eps", "workers", *PASSED_ON)
+_SHARED = ("disp", "return_all", "eps", *PASSED_ON)
 
 
 @attrs.frozen(kw_only=True, eq=False)

@@ -66,11 +66,14 @@ def check_gradient(
         f, g = objective.evaluate(x.copy())
         if not math.isfinite(f):
             raise ValueError(f"fun is {f} at x0. Check the gradient where fun is finite.")
-        g = (objective.gradient(x.copy(), f) if g is None else g).copy()
+        g = (objective.gradient(x.copy(), f, objective.nfev) if g is None else g).copy()
         goals = rtol / 10 * np.abs(np.nan_to_num(g, posinf=0, neginf=0))
         differences = Differences.around(x, space.lower, space.upper)
         differences.widen(objective.value, x, f, objective.precision)
-        estimate, error = differences.measure(objective.value, x, f, goals, objective.precision)
+        estimate, error = differences.measure(
+            lambda searches: [search(objective.value) for search in searches],
+            x, f, goals, objective.precision,
+        )  # fmt: skip
         agree = np.isfinite(g) & ~(np.abs(g - estimate) > 10 * error + rtol * np.abs(estimate))
     if space.lower is not None:  # differences cannot see an infinite slope at a bound either
         agree |= (space.lower == space.upper) | (np.isinf(g) & (space.active(x) != 0))

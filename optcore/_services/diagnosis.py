@@ -5,15 +5,15 @@ import math
 
 import numpy as np
 
-from optcore._config.stops import Gradient
+from optcore._config.stops import gradient_tolerances
 from optcore._contract.stop import Status, Stop
 from optcore._engine.objective import BudgetSpent
+from optcore._engine.overflow import diverged, unbounded
 from optcore._engine.run import Run
 from optcore._engine.trials import Trials
 from optcore._services.derivative import derivative
 from optcore._services.roughness import gradient_floor, surface, valley_bottom
 
-_HUGE = 1e150  # squares overflow from here on
 _KINK = (
     "f has a kink here, so no gradient can confirm a minimum, though x may be near one. "
     "Smooth any abs, max or norm in f, or use a solver for nonsmooth problems."
@@ -21,12 +21,19 @@ _KINK = (
 _INNER = "If fun solves an ODE, an integral or an equation, tighten its tolerances"
 
 
-def diagnose(run: Run, fault: str | None) -> Stop | None:
-    """The verdict on a run that ends with `fault`; without one, None if it is merely slow."""
+def diagnose(run: Run, fault: Stop | str | None) -> Stop | None:
+    """The verdict on a run that ends with `fault`; without one, None if it is merely slow.
+
+    A fault that is a part's own verdict gives way only to a kink, which any stop may meet.
+    """
     if fault is None:
         return _rough(run, ending=False) or _at_floor(run, ending=False)
-    if stop := _overflow(run):
+    if stop := unbounded(run) or diverged(run):
         return stop
+    if isinstance(fault, Stop):
+        with contextlib.suppress(BudgetSpent):
+            return _kink(run) if surface(run, run.lowest.x, run.lowest.f).kink else None
+        return None
     trials = run.trials
     with contextlib.suppress(BudgetSpent):
         if stop := _at_floor(run, ending=True) or _rough(run, ending=True):
@@ -48,14 +55,6 @@ def diagnose(run: Run, fault: str | None) -> Stop | None:
     return _no_progress(run, f"{fault}. {advice}")
 
 
-def kink_at_lowest(run: Run) -> Stop | None:
-    """The verdict on a kink, if there is one, for a run that is about to end for another reason."""
-    with contextlib.suppress(BudgetSpent):
-        if surface(run, run.lowest.x, run.lowest.f).kink:
-            return _kink(run)
-    return None
-
-
 def _kink(run: Run) -> Stop:
     run.probes.count("diagnosis.kink")
     return _no_progress(run, _KINK)
@@ -64,19 +63,6 @@ def _kink(run: Run) -> Stop:
 def _no_progress(run: Run, why: str) -> Stop:
     gmax = np.abs(run.space.face(run.lowest.x, run.lowest.g)[0]).max()
     return Stop(f"No progress at max|g| = {gmax:.3g}: {why}", status=Status.NO_PROGRESS)
-
-
-def _overflow(run: Run) -> Stop | None:
-    state, lowest, first_f = run.state, run.lowest, run.stall_clock.first_f
-    f, x = min((lowest.f, lowest.x), (lowest.bare_f, lowest.bare_x), key=lambda pair: pair[0])
-    assert x is not None
-    if (f < -_HUGE and -f > 1e20 * abs(first_f)) or (f < first_f and np.abs(x).max() > _HUGE):
-        reason = f"The problem looks unbounded below: f fell to {f:.3g}. Check the sign of f"
-        return Stop(f"{reason}, or add a term that bounds it.", status=Status.UNBOUNDED)
-    if state.f > 1e20 * abs(first_f) and max(state.f, state.gmax, np.abs(state.x).max()) > _HUGE:
-        reason = f"The iterates look unbounded: f rose to {state.f:.3g}."
-        return Stop(f"{reason} Use a line search, or shorter steps.", status=Status.UNBOUNDED)
-    return None
 
 
 def _at_floor(run: Run, *, ending: bool) -> Stop | None:
@@ -88,7 +74,7 @@ def _at_floor(run: Run, *, ending: bool) -> Stop | None:
     floor = gradient_floor(run, *((state.x, run.gradient) if low else (lowest.x, lowest.g)))
     if floor is None:
         return None
-    tolerances = [stop.tolerance for stop in run.parts.termination if isinstance(stop, Gradient)]
+    tolerances = gradient_tolerances(run.parts.termination)
     if not ending and stall_clock.suspicions < 4 and floor < 100 * max(tolerances, default=0.0):
         return None  # so near, the next point may pass
     return _no_progress(

@@ -67,7 +67,9 @@ def gradient_floor(run: Run, x: Vector, g: Vector) -> float | None:
         if there is None:
             tried = None if run.trials is None else run.trials.find(moved)
             point = (
-                tried if tried and tried.g is not None else run.probes.visit(moved, gradient=True)
+                tried
+                if tried and tried.g is not None
+                else run.probes.visit(moved, value=True, gradient=True)
             )
             there = np.full(len(x), math.nan) if point.g is None else point.g
             seen.append((moved, there))

@@ -136,8 +136,6 @@ class Covariance:
             return self.model.value(point.copy())
 
         def gradient(point: Vector) -> Vector:
-            if callable(self.call.jac):  # it may rely on what fun has just computed
-                value(point)
             return self.model.gradient(point.copy(), self.f).copy()
 
         now, starts = value(x), estimate.sizes(0.0, self.call.x0, cap=math.inf)

@@ -1,6 +1,6 @@
 """The state and the line as a component under test sees them: the same, but overheard."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from math import inf
 from typing import Any, NoReturn
 
@@ -72,6 +72,12 @@ class OverheardState(State):
     def gradient_at(self, x: Vector) -> Vector:
         answered = self._heard.visit("gradient_at", x, self.x)
         return super().gradient_at(x) if answered else np.full(len(x), np.nan)
+
+    def values_at(self, points: Iterable[Vector]) -> list[float]:
+        return [self.value_at(x) for x in points]
+
+    def gradients_at(self, points: Iterable[Vector]) -> list[Vector]:
+        return [self.gradient_at(x) for x in points]
 
     def hessian_times(self, v: Vector) -> Vector:
         self._heard.probe("hessian_times", v, "hessian")

@@ -120,7 +120,7 @@ class Keeper:
                 journal.last.nfev,
                 journal.last.njev,
             )
-            whole = whole and self.run.state is journal.last
+            whole = whole and self.run.state is journal.last and not self.run.midway
             if tables := record.capture(self.run) if whole else journal.last_whole_step():
                 self._write(tables)
 
@@ -132,7 +132,7 @@ class Keeper:
             objective.max_seconds = math.inf
             f, g = objective.evaluate(x.copy())
             if objective.supply == "separate":
-                g = objective.gradient(x, f)
+                g = objective.gradient(x, f, objective.nfev)
             same = math.isclose(f, result.fun, rel_tol=1e4 * objective.precision)
             if g is not None:  # a slope into a bound may be infinite
                 new, old = np.nan_to_num([g, result.jac.reshape(-1)], posinf=0, neginf=0)

@@ -5,10 +5,10 @@ from typing import Any
 
 from optcore._contract.errors import ConfigError
 from optcore._contract.state import from_record, to_record
-from optcore._engine.run import Run, Success
+from optcore._engine.loop import Loop
+from optcore._engine.run import Ending, Run
 from optcore._services.checkpoint.archive import Arrays
 from optcore._services.checkpoint.memory import dump, references, restore, restore_part
-from optcore._services.differences_run import DifferencedLoop
 
 FORMAT = 3
 PARTS = ("direction", "stepsize", "line_search")
@@ -29,7 +29,7 @@ _RUN = {"gradient": "gradient", "restarts": "restarts", "restarted at": "restart
 _PROBES = {"counts": "counts", "length": "length"}
 
 
-def capture(run: Run) -> tuple[dict[str, Any], Arrays]:
+def capture(run: Loop) -> tuple[dict[str, Any], Arrays]:
     """The tables, and the arrays that they name. The arrays are the run's own."""
     tables = {
         "point": to_record(run.state),
@@ -38,7 +38,7 @@ def capture(run: Run) -> tuple[dict[str, Any], Arrays]:
         "lowest": _table(run.lowest, _LOWEST),
         "progress": _table(run.stall_clock, _PROGRESS),
         "withheld": run.withheld and run.withheld._asdict(),
-        "differences": run.to_record() if isinstance(run, DifferencedLoop) else None,
+        "differences": run.source.to_record(),
     }
     arrays: Arrays = {}
     header = {name: dump(table, arrays) for name, table in tables.items()}
@@ -54,7 +54,7 @@ def memories(run: Run, arrays: Arrays) -> dict[str, Any]:
     return {kind: dump(getattr(run, kind), arrays, known) for kind in PARTS} | {"stops": stops}
 
 
-def resume(run: Run, header: dict[str, Any], arrays: Arrays) -> None:
+def resume(run: Loop, header: dict[str, Any], arrays: Arrays) -> None:
     """Put a fresh run where the tables say. A memory that is None there stays fresh."""
     point, own, cost, lowest, progress, withheld, differences = (
         restore(header[name], None, arrays)
@@ -62,7 +62,7 @@ def resume(run: Run, header: dict[str, Any], arrays: Arrays) -> None:
     )
     run.state = state = from_record(point, run.context.kernels, run.probes)
     run.stall_clock = run.new_stall_clock(state.f, state.gmax)
-    run.withheld = withheld and Success(**withheld)
+    run.withheld = withheld and Ending(**withheld)
     for owner, table, keys in (
         (run, own, _RUN), (run.probes, own, _PROBES), (run.objective, cost, _COST),
         (run.lowest, lowest, _LOWEST), (run.stall_clock, progress, _PROGRESS),
@@ -73,8 +73,7 @@ def resume(run: Run, header: dict[str, Any], arrays: Arrays) -> None:
         raise ValueError("a vector has the wrong size")
     run.objective.started -= state.seconds
     run.probes.notes.reach = state.kernels.max_abs(state.x)
-    if isinstance(run, DifferencedLoop):
-        run.from_record(differences)
+    run.source.from_record(differences)
     known, stored = (
         references([getattr(run.parts, k) for k in PARTS], run.context),
         header["memories"],

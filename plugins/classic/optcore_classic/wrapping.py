@@ -20,6 +20,9 @@ class Wrapping(Memory):
     def after_success(self, state: State, stop: Stop) -> Stop | Jump:
         return self.inner.after_success(state, stop) if isinstance(self.inner, Memory) else stop
 
+    def before_giving_up(self, state: State) -> Jump | None:
+        return self.inner.before_giving_up(state) if isinstance(self.inner, Memory) else None
+
     def after_restart(self, old: Memory) -> None:
         if isinstance(old, Wrapping):
             self.inherit(old.inner)

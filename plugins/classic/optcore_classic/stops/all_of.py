@@ -48,13 +48,14 @@ class _Members(Memory):
         return _joined(answers)
 
     def after_success(self, state: State, stop: Stop) -> Stop | Jump:
+        jump = None
         for member in self.members:
-            if isinstance(member, Memory):
-                answer = member.after_success(state, stop)
-                if not (isinstance(answer, Stop) and answer.converged):
-                    return answer
-                stop = answer
-        return stop
+            answer = member.after_success(state, stop) if isinstance(member, Memory) else stop
+            if not isinstance(answer, Stop):
+                jump = jump or answer  # a later member may still veto
+            elif not (stop := answer).converged:
+                return stop
+        return jump or stop
 
 
 def _joined(answers: Sequence[Stop | Jump | None]) -> Stop | Jump | None:

@@ -62,6 +62,10 @@ class Lending(Wrapping):
         answer: Stop | Jump = self._relay(Wrapping.after_success, state, stop)
         return answer
 
+    def before_giving_up(self, state: State) -> Jump | None:
+        answer: Jump | None = self._relay(Wrapping.before_giving_up, state)
+        return answer
+
     def migrate(self, version: int, fields: dict[str, Any]) -> bool:
         return isinstance(self.inner, Memory) and self.inner.migrate(version, fields)
 

@@ -37,7 +37,7 @@ _PASSING = 3  # ... unless its last fall was so many times the gap, or it has ma
 
 @attrs.frozen
 class PlateauRetry(Wrapper):
-    """The direction `inner`, run once more from x0 if it converges on a plateau.
+    """The direction `inner`, run once more from x0 if it ends on a plateau.
 
     A long early step can saturate a model, so that f stops feeling a variable or x runs off to
     where f is level. The second attempt works in the units of x0, and its first step changes no
@@ -53,7 +53,9 @@ class PlateauRetry(Wrapper):
 
     def start(self, context: Context) -> Callable[[State], Vector]:
         inner = self.inner.start(context)
-        return inner if context.n > _MOST_VARIABLES else _Retrying(inner, self.inner, context)
+        if context.n > _MOST_VARIABLES or context.max_step is not None:
+            return inner
+        return _Retrying(inner, self.inner, context)
 
 
 @attrs.define
@@ -101,15 +103,10 @@ class _Retrying(Lending):
     def after_success(self, state: State, stop: Stop) -> Stop | Jump:
         """The core keeps this ending, and returns to it unless the retry finds a lower one."""
         answer = Lending.after_success(self, state, stop)
-        if answer is not stop or self.attempt or self.x0 is None:
-            return answer
-        scale = min(abs(state.f), self.f0 - state.f)
-        if not (scale > _VANISHED * abs(self.f0) and self._on_plateau(state, self.x0, scale)):
-            return stop
-        state.count(f"{innermost(self.wrapped)}.retry")
-        deadline = state.njev + max(_LEAST_GRADIENTS, 2 * state.njev)
-        self.attempt, self.begins = _Attempt(state.f, deadline, state.k, _SAME_LEVEL * scale), True
-        return Jump(self.x0, restart=True)
+        return (self._retry(state) or stop) if answer is stop else answer
+
+    def before_giving_up(self, state: State) -> Jump | None:
+        return Lending.before_giving_up(self, state) or self._retry(state)
 
     def after_restart(self, old: Any) -> None:
         self.x0, self.f0, self.attempt, self.begins = old.x0, old.f0, old.attempt, old.begins
@@ -122,6 +119,17 @@ class _Retrying(Lending):
         if retry := fields.get("retry"):
             self.attempt, self.begins = _Attempt(**retry), fields["retry_begins"]
         return Lending.migrate(self, version, fields)
+
+    def _retry(self, state: State) -> Jump | None:
+        if self.attempt or self.x0 is None:
+            return None
+        scale = min(abs(state.f), self.f0 - state.f)
+        if not (scale > _VANISHED * abs(self.f0) and self._on_plateau(state, self.x0, scale)):
+            return None
+        state.count(f"{innermost(self.wrapped)}.retry")
+        deadline = state.njev + max(_LEAST_GRADIENTS, 2 * state.njev)
+        self.attempt, self.begins = _Attempt(state.f, deadline, state.k, _SAME_LEVEL * scale), True
+        return Jump(self.x0, restart=True)
 
     def _on_plateau(self, state: State, x0: Vector, scale: float) -> bool:
         """Whether f is level, for its `scale`: far out where x has run, or in a moved variable."""

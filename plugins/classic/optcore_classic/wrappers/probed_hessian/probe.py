@@ -1,6 +1,7 @@
 """Products of the Hessian at one point with vectors, exact or from differences of gradients."""
 
 import functools
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from typing import Any, Literal
@@ -16,6 +17,7 @@ from optcore_classic.wrappers.reach import LONGEST, reach
 _SHORTEST, _USUAL, _RUNG = 2.0**-41, 2.0**-26, 32.0
 _COARSE = 1e-5  # an error that hides the soft modes of a stiff problem
 _LEAST_FOR_PATTERN = 2.0**-16  # rounding would hide a weak link under a shorter step
+_LARGEST_BATCH, _BATCH_ENTRIES = 64, 2**19  # products, and the numbers in them
 _DEVIATIONS = 8  # of the noise, beyond which a change in the gradient is real
 
 
@@ -52,8 +54,18 @@ class Probe:
         return _finite(self._difference(v, self.step.order))
 
     def each(self, moves: Iterable[Vector]) -> Iterator[Vector]:
-        """The same for each of several vectors."""
-        return map(self.times, moves)
+        """The same for each of several vectors, in batches that workers can share."""
+        state, rest = self.state, iter(moves)
+        size = min(_LARGEST_BATCH, _BATCH_ENTRIES // self.context.n)
+        if self.context.hessian == "exact" or size < 2:
+            yield from map(self.times, rest)
+        while batch := list(itertools.islice(rest, size)):
+            self.calls += self.step.order * len(batch)
+            changes = [g - state.g for g in state.gradients_at(state.x + v for v in batch)]
+            if self.step.order == 2:
+                halves = state.gradients_at(state.x + v / 2 for v in batch)
+                changes = [4 * (g - state.g) - y for g, y in zip(halves, changes, strict=True)]
+            yield from map(_finite, changes)
 
     def products(self, groups: Iterable[Any]) -> Iterator[Vector]:
         """The Hessian times `h` on each group of variables, which is a mask or a slice."""
