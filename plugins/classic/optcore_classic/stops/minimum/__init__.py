@@ -1,19 +1,25 @@
-"""The stop `minimum`. Its modules, in reading order:
+"""The stop `minimum`: success when f can fall by no more than a negligible amount.
 
-stop       the component, and what it remembers of a run
-scales     what counts as a small change of x and of f
-screen     when a look is worth its calls
-look       one look: how far f can still fall, and whether to believe that
-vicinity   f and g near a point, from probes that cross no wall
-measure    the range of f, and the noise of f and g
-newton     the fall that a model from gradients predicts
-axes       the same from values alone
-model      what those two share
-valley     long strides, where a model at one point cannot tell
-audit      whether f is smooth, and agrees with its gradient
-doubts     what looks have found against the run
-polish     going on from a confirmed minimum to a small gradient
-verdicts   the messages
+A fall is negligible if it is below `tolerance` times the scale of f, or within the noise of f. The
+scale is the lesser of |f| and the total fall since x0. Moves are measured against each variable's
+own size. So no units matter (`scales`).
+
+1. An ordinary iterate costs one comparison. A check is due when a step gains next to nothing, when
+   a step fails, or when f has long stood still (`schedule`, which reads the clock in `progress`).
+2. A check (`check`) calls f around x (`probe`), and measures its noise if that is in doubt
+   (`measure`). It asks three questions.
+   - Would a Newton step lower f? The quadratic `model` comes from differences of the gradient
+     (`gradient_model`), or from values if there is no `jac` (`value_model`).
+   - Would a move that this model cannot see lower f: along a flat `valley`, off a bound, or off a
+     `saddle` on which a symmetry has kept the run?
+   - Can the model be believed? f must be smooth, and agree with its gradient (`audit`).
+3. If the check finds a lower point, the run jumps there and goes on. A second kink or wrong
+   gradient ends it in failure (`history`), and so does a `crawl` towards infinity.
+4. If the check finds nothing, the minimum is confirmed. The method goes on until max|g| <= `gtol`,
+   or as near as noise allows (`polish`), and the run succeeds.
+
+`stop` joins these steps, and is the place to start reading. `verdicts` has the messages. The
+constants atop each module are margins: their order of magnitude matters, and their digits do not.
 """
 
 from optcore_classic.stops.minimum.stop import Minimum

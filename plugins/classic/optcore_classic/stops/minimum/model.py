@@ -1,4 +1,8 @@
-"""What the two local models of f share."""
+"""What the two quadratic models of f share.
+
+The length of a move is its largest entry, as a share of that variable's size. The bend of f over a
+move u is u'Hu, which is about f(x + u) - 2 f(x) + f(x - u).
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,10 +13,16 @@ import numpy as np
 from optcore import Vector
 from optcore_classic.stops.minimum.scales import Levels
 
-SMALL = 12  # up to so many variables, a model covers every direction
-DENSE = 60  # up to so many, a model from values has cross terms
-SETTLED = 1e-4  # a longer Newton step, as a share of x, is tried however little it gains
-_GENTLE = 1e-5
+# What a check can afford.
+FEW = 12  # up to so many variables, a model covers every direction
+MOST_PRODUCTS = 20  # of the Hessian with a vector, in one model
+MOST_DENSE = 60  # up to so many variables, a model from values has cross terms
+
+SHORT_STEP = 1e-4  # a longer Newton step is tried however little it gains: x is still moving
+CLEAR_GAIN = 100  # negligible falls; a step off a saddle aims at so many, to leave no doubt
+SADDLE_STEP = 0.1  # ... but is no longer than this, as curvature is local
+GENTLE = 1e-5  # of the scale; its square, the gain at a usual curvature, is negligible
+_SAFE_TO_SQUARE = 1e100
 
 
 class Secant(NamedTuple):
@@ -33,15 +43,15 @@ class Prediction(NamedTuple):
 
 
 def gentle(g: Vector, reach: Vector, scale: float) -> bool:
-    """Whether a gradient is no lead: over `reach` it changes f by next to nothing."""
+    """Whether a gradient changes f by next to nothing over `reach`."""
     slopes = g * reach
-    if 1e-100 < scale < 1e100:
-        return math.sqrt(slopes.dot(slopes)) <= _GENTLE * scale
-    top = float(np.abs(slopes).max()) or 1.0  # squares may leave the range of floats
+    if 1 / _SAFE_TO_SQUARE < scale < _SAFE_TO_SQUARE:
+        return math.sqrt(slopes.dot(slopes)) <= GENTLE * scale
+    top = float(np.abs(slopes).max()) or 1.0
     slopes /= top
-    return top * math.sqrt(slopes.dot(slopes)) <= _GENTLE * scale
+    return top * math.sqrt(slopes.dot(slopes)) <= GENTLE * scale
 
 
 def adrift(gain: Vector | float, length: Vector | float, levels: Levels) -> Any:
     """Whether a part of a step is long, yet gains nothing: noise, along a flat valley."""
-    return (gain <= levels.nothing) & (length > SETTLED)
+    return (gain <= levels.resolution) & (length > SHORT_STEP)

@@ -7,10 +7,19 @@ import numpy as np
 
 from optcore import Jump, Memory, State, Stop, Vector
 from optcore_classic.stops.minimum import measure, verdicts
-from optcore_classic.stops.minimum.look import Look
-from optcore_classic.stops.minimum.model import SETTLED
+from optcore_classic.stops.minimum.check import PointCheck
+from optcore_classic.stops.minimum.model import SHORT_STEP
+from optcore_classic.stops.minimum.progress import ProgressClock
+from optcore_classic.stops.minimum.scales import WORTHWHILE
 
-_RESTARTS = 2
+USUAL_GTOL = 1e-6
+SAME_MINIMUM = 10  # negligible falls; an f further from the confirmed one is not covered by it
+_LUCK, _LUCK_IN_SINGLE = 100.0, 10.0  # a gtol so far below the noise of g may be hit by chance
+_REAL_FALL = 4  # times the noise of f
+_WAIT = 100  # gradients without progress, beside the calls so far: |g| can wander for long
+_AT_NOISE = 3  # within so many times its noise, only luck can lower |g|
+_HASTE = 8  # ... so the wait is so many times shorter, as it is where gradients are dear
+_STRAYED = 100  # a last |g| so many times the best is worth a jump back
 
 
 @attrs.define(on_setattr=attrs.setters.NO_OP, kw_only=True)
@@ -19,106 +28,87 @@ class Polish(Memory):
 
     gtol: float
     f: float
-    slack: float  # a change of f within this leaves the confirmation standing
-    gain: float
-    noise: float
+    negligible: float
+    gain: float  # that the model predicted
+    noise: float  # of f
     swamped: bool  # the values confirmed nothing, so that only the gradient can
     errors: Vector | None  # of a gradient by differences
-    blur: float  # the noise of g
-    luck: float  # how far above gtol that may be, for the run still to hit gtol by chance
-    unit: int  # the calls that a gradient takes
-    record_at: int  # the calls made by the last record in f or |g|
-    least_f: float
-    least_gg: float = math.inf
+    gradient_noise: float
+    hopeless: bool  # that noise bars gtol
     best_x: Vector | None = None
     best_gmax: float = math.inf
-    restarts: int = 0
-    restarted_k: int = -1
     returned_k: float = math.inf  # the step at which it went back to `best_x`
 
     @classmethod
-    def after(cls, look: Look, gain: float, gtol: float, unit: int) -> "Polish":
-        state, levels = look.state, look.levels
-        swamped = look.swamped()
-        gtol = 1e-6 if swamped and gtol == math.inf else gtol
-        errors, blur = None, 0.0
-        if look.survey is not None:
-            errors = look.survey.errors()
-            blur = float(errors.max())
+    def after(cls, check: PointCheck, gain: float, gtol: float) -> "Polish":
+        state, levels, swamped = check.state, check.levels, check.swamped()
+        gtol = USUAL_GTOL if swamped and gtol == math.inf else gtol
+        errors, gradient_noise = None, 0.0
+        if check.value_model is not None:
+            errors = check.value_model.errors()
+            gradient_noise = float(errors.max())
         elif state.gmax > gtol:
-            blur = measure.gradient_noise(look.near)
+            gradient_noise = measure.gradient_noise(check.probe)
+        hopeless = gradient_noise > (_LUCK_IN_SINGLE if check.probe.single else _LUCK) * gtol
         return cls(
-            gtol=gtol, f=state.f, slack=levels.negligible, gain=gain, noise=levels.noise,
-            swamped=swamped, errors=errors, blur=blur, unit=unit,
-            luck=10.0 if look.near.single else 100.0,
-            record_at=state.nfev + look.near.calls, least_f=state.f,
+            gtol=gtol, f=state.f, negligible=levels.negligible, gain=gain, noise=levels.noise,
+            swamped=swamped, errors=errors, gradient_noise=gradient_noise, hopeless=hopeless,
         )  # fmt: skip
 
-    def first_point(self, look: Look) -> Vector | None:
+    def first_point(self, check: PointCheck) -> Vector | None:
         """The end of the Newton step, if f is lower there or, being no higher, flatter."""
-        near, step, survey = look.near, look.step, look.survey
-        if step is None or near.length(step) > SETTLED:
+        probe, step, model = check.probe, check.newton_step, check.value_model
+        if step is None or probe.length(step) > SHORT_STEP:
             return None
-        if survey is None:
-            steep = not self._reached(look.state.g)
+        if model is None:
+            steep = not self._reached(check.state.g)
         else:
-            steep = not (self._reached(survey.gradient) or self._hopeless())
-        worthwhile = max(self.noise, look.scales.tolerance * look.levels.scale / 1000)
-        if not steep and self.gain <= worthwhile:
+            steep = not (self._reached(model.gradient) or self.hopeless)
+        # The step is known, so it is taken even below the resolution, where f heads for 0.
+        tolerated = check.scales.tolerance * check.levels.scale
+        if not steep and self.gain <= max(self.noise, WORTHWHILE * tolerated):
             return None
-        fall = near.fall(step)
+        fall = probe.fall(step)
         better = fall > self.noise
-        if steep and not better and fall >= -self.slack:
+        if steep and not better and fall >= -self.negligible:
             # By differences, the gradient costs too much to try it first.
-            better = survey is not None or near.largest(near.gradient(step)) < look.state.gmax / 2
-        return near.clipped(step) if better else None
+            better = model is not None or probe.largest(probe.gradient(step)) < check.state.gmax / 2
+        return probe.point(step) if better else None
 
     def stands(self, state: State) -> bool:
-        return state.f >= self.f - 10 * self.slack
+        return state.f >= self.f - SAME_MINIMUM * self.negligible
 
-    def __call__(self, state: State) -> Stop | Jump | None:
-        if state.f <= self.f + self.slack:
-            if state.k > self.returned_k or self._hopeless() or self._reached(state.g):
+    def __call__(self, state: State, clock: ProgressClock, cost: int) -> Stop | Jump | None:
+        """`cost` is the calls that a gradient takes."""
+        if state.f <= self.f + self.negligible:
+            if state.k > self.returned_k or self.hopeless or self._reached(state.g):
                 return self._verdict(state)
             if state.gmax < self.best_gmax:
                 self.best_x, self.best_gmax = state.x.copy(), state.gmax
-        if state.gg < 0.98 * self.least_gg:
-            self.least_gg, self.record_at = state.gg, max(state.nfev, self.record_at)
-        if state.f < self.least_f - 4 * self.noise:
-            self.least_f, self.record_at = state.f, max(state.nfev, self.record_at)
-        # On a hard problem |g| wanders for long; at its noise, only luck can lower it.
-        wait = 100 * self.unit + self.record_at
-        if self.best_gmax < 3 * self.blur or self.errors is not None:
-            wait //= 8
-        return self._give_up(state) if state.nfev - self.record_at > wait else None
+        clock.note_gradient(state)
+        clock.note_fall(state, _REAL_FALL * self.noise)
+        wait = _WAIT * cost + clock.at
+        if self.best_gmax < _AT_NOISE * self.gradient_noise or self.errors is not None:
+            wait //= _HASTE
+        return self.give_up(state) if clock.idle(state) > wait else None
 
-    def after_failure(self, state: State) -> Stop | Jump:
-        spent = self.restarts >= _RESTARTS or self.restarted_k == state.k
-        lucky = self.best_gmax < self.blur / 3
-        if spent or lucky or state.k > self.returned_k or self.errors is not None:
-            return self._give_up(state)
-        self.restarts, self.restarted_k = self.restarts + 1, state.k
-        return Jump(state.x, restart=True)
-
-    def _hopeless(self) -> bool:
-        return self.blur > self.luck * self.gtol
+    def give_up(self, state: State) -> Stop | Jump:
+        """The verdict here, or a jump back to the flattest point for the verdict there."""
+        strayed = state.f > self.f + self.negligible or state.gmax > _STRAYED * self.best_gmax
+        if state.k > self.returned_k or self.best_x is None or not strayed:
+            return self._verdict(state)
+        self.returned_k = state.k
+        return Jump(self.best_x)
 
     def _reached(self, g: Vector) -> bool:
         if self.errors is None:
             return bool(np.count_nonzero(np.abs(g) <= self.gtol) == len(g))
         return bool((np.abs(g) <= np.maximum(self.gtol - self.errors, self.errors)).all())
 
-    def _give_up(self, state: State) -> Stop | Jump:
-        strayed = state.f > self.f + self.slack or state.gmax > 100 * self.best_gmax
-        if state.k > self.returned_k or self.best_x is None or not strayed:
-            return self._verdict(state)
-        self.returned_k = state.k
-        return Jump(self.best_x)
-
     def _verdict(self, state: State) -> Stop:
-        error = 0.0 if self.errors is None else self.blur
-        if state.gmax + error <= self.gtol:
-            return verdicts.flat_minimum(self.gain, self.noise, state.gmax, self.gtol)
-        if self.swamped or state.f > self.f + 10 * self.slack:
-            return verdicts.too_noisy(self.noise, by_differences=self.errors is not None)
-        return verdicts.noisy_minimum(self.gain, self.noise, state.gmax, self.gtol, self.blur)
+        by_differences, gmax = self.errors is not None, state.gmax
+        if gmax + (self.gradient_noise if by_differences else 0.0) <= self.gtol:
+            return verdicts.flat_minimum(self.gain, self.noise, gmax, self.gtol)
+        if self.swamped or state.f > self.f + SAME_MINIMUM * self.negligible:
+            return verdicts.too_noisy(self.noise, by_differences)
+        return verdicts.noisy_minimum(self.gain, self.noise, gmax, self.gtol, self.gradient_noise)

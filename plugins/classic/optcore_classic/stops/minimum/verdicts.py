@@ -3,6 +3,9 @@
 import math
 
 from optcore import Status, Stop
+from optcore_classic.stops.minimum.scales import TINY
+
+_TO_BLAME = 0.1  # of gtol; less noise in g does not explain a miss
 
 KINK = Stop(
     "No progress: f has a kink here, so a minimum cannot be confirmed. x may well be one. "
@@ -26,8 +29,10 @@ def flat_minimum(gain: float, noise: float, gmax: float, gtol: float) -> Stop:
     return Stop(_minimum(gain, noise) + _flat(gmax, gtol), converged=True)
 
 
-def noisy_minimum(gain: float, noise: float, gmax: float, gtol: float, blur: float) -> Stop:
-    why = f"the noise of g is about {blur:.1g}" if blur > gtol / 10 else "noise hides any progress"
+def noisy_minimum(gain: float, noise: float, gmax: float, gtol: float, g_noise: float) -> Stop:
+    why = "noise hides any progress"
+    if g_noise > _TO_BLAME * gtol:
+        why = f"the noise of g is about {g_noise:.1g}"
     short = f"max|g| = {gmax:.3g} cannot be held to {gtol:g}, as {why}."
     return Stop(f"{_minimum(gain, noise)}. {short}", converged=True)
 
@@ -51,7 +56,7 @@ def stalled(noise: float) -> Stop:
 
 def _minimum(gain: float, noise: float) -> str:
     margin = f"about {gain:.1g}" if gain > noise else f"its noise, {noise:.1g}"
-    return f"Converged: f is at a minimum to within {margin if gain > 0 or noise > 1e-300 else 0}"
+    return f"Converged: f is at a minimum to within {margin if gain > 0 or noise > TINY else 0}"
 
 
 def _flat(gmax: float, gtol: float) -> str:

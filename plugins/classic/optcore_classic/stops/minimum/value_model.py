@@ -6,11 +6,29 @@ from typing import NamedTuple
 import numpy as np
 
 from optcore import Vector
-from optcore_classic.stops.minimum.model import DENSE, SMALL, Prediction, adrift, gentle
+from optcore_classic.stops.minimum.model import (
+    CLEAR_GAIN,
+    FEW,
+    MOST_DENSE,
+    SADDLE_STEP,
+    Prediction,
+    adrift,
+    gentle,
+)
+from optcore_classic.stops.minimum.probe import FELT, LocalProbe
 from optcore_classic.stops.minimum.scales import Levels
-from optcore_classic.stops.minimum.vicinity import Vicinity
 
-_TURNS = 4
+_LEAST_BEND = 100  # times the noise, so that a curvature is good to a few percent
+_BALANCED = 0.1  # of noise^(2/3) scale^(1/3), the bend at which truncation meets the noise
+_LONGEST = 0.1  # step, as a share of a variable's size
+_FELT_SIZE, _GREATEST_FELT_SIZE = 100, 0.1  # the least size, in roots of noise / scale, and its cap
+_OFF_THE_LAST = 1.07  # keeps off the points that the last gradient evaluated
+_SHORTEST = 1e-13  # of |x|: some hundreds of roundings
+
+# The Hessian is scaled to a unit diagonal, and its eigenvalues are trusted beyond their error.
+_LEAST_ERROR = 1e-4  # from truncation
+_DEVIATIONS = 3  # of the noise in an eigenvalue
+_TURNS = 4  # each resolves eigenvalues smaller by that error, so these reach the precision
 
 
 class Axes(NamedTuple):
@@ -29,28 +47,27 @@ class Axes(NamedTuple):
         return self.up + self.down
 
 
-class Survey:
+class ValueModel:
     """Central differences in the free variables, with steps that suit the noise of f.
 
     `steps` and `gradient` have an entry for every variable; a step is 0 where none was taken.
     """
 
-    def __init__(self, near: Vicinity, levels: Levels, steps: Vector | None):
-        self.near, self.levels = near, levels
-        state, noise = near.state, levels.noise
-        # This bend keeps truncation below the noise, if f is near a parabola over its scale.
-        self.bend = max(100 * noise, noise ** (2 / 3) * levels.scale ** (1 / 3) / 10)
+    def __init__(self, probe: LocalProbe, levels: Levels, steps: Vector | None):
+        self.probe, self.levels = probe, levels
+        state, noise = probe.state, levels.noise
+        self.bend = max(_LEAST_BEND * noise, _BALANCED * noise ** (2 / 3) * levels.scale ** (1 / 3))
         # A variable that starts near 0 by chance must still get a step that f can feel.
-        felt = min(10 * math.sqrt(noise / max(levels.scale, noise)), 0.01)
-        self.cap = np.minimum(np.maximum(near.size, 10 * felt), near.width) / 10
-        first = state.precision ** (1 / 3) * near.size
+        felt = min(_FELT_SIZE * math.sqrt(noise / max(levels.scale, noise)), _GREATEST_FELT_SIZE)
+        self.cap = _LONGEST * np.minimum(np.maximum(probe.sizes, felt), probe.width)
+        first = state.precision ** (1 / 3) * probe.sizes
         if steps is not None:
-            # The odd factor keeps off the points that the last gradient evaluated.
-            first = np.where(steps > 0, np.maximum(1.07 * steps, 1e-13 * np.abs(state.x)), first)
-        self.index = np.flatnonzero(near.on_face(near.size))
+            known = np.maximum(_OFF_THE_LAST * steps, _SHORTEST * np.abs(state.x))
+            first = np.where(steps > 0, known, first)
+        self.index = np.flatnonzero(probe.on_face(probe.sizes))
         self.steps, rows = np.zeros(len(first)), []
         for i in self.index.tolist():
-            step, *row = near.pair(self._along(i, first[i]), self.bend, noise, self.cap)
+            step, *row = probe.pair(self._along(i, first[i]), self.bend, noise, self.cap)
             self.steps[i] = step[i]
             rows.append(row)
         self.axes = Axes(*np.array(rows, float).reshape(-1, 3).T)
@@ -62,7 +79,7 @@ class Survey:
         """How far noise may put each entry of the gradient off."""
         # Values that never change only look like those of single precision.
         ignored = (self.axes.up == 0) & (self.axes.down == 0)
-        noise = np.where(ignored, math.ulp(self.near.f), self.levels.noise)
+        noise = np.where(ignored, math.ulp(self.probe.f), self.levels.noise)
         errors = np.zeros(len(self.steps))
         errors[self.index] = noise / self.steps[self.index]
         return errors
@@ -71,11 +88,11 @@ class Survey:
         return -float(np.minimum(self.axes.up, self.axes.down).min(initial=0.0))
 
     def predict(self) -> Prediction:
-        near, n = self.near, len(self.index)
+        probe, n = self.probe, len(self.index)
         if not self.finite:
             return Prediction(math.inf, None)
-        flat = n > SMALL and gentle(near.on_face(self.gradient), near.reach, self.levels.scale)
-        if not n or n > DENSE or flat:
+        flat = n > FEW and gentle(probe.on_face(self.gradient), probe.reach, self.levels.scale)
+        if not n or n > MOST_DENSE or flat:
             return self._without_cross_terms()
         basis = [self._along(i, self.steps[i]) for i in self.index.tolist()]
         return self._with_cross_terms(np.array(basis))
@@ -84,56 +101,56 @@ class Survey:
         slopes, bends, levels = self.axes.slopes, self.axes.bends, self.levels
         alphas = -slopes / np.maximum(np.abs(bends), levels.noise)
         gains, step = -alphas * slopes / 2, self.steps.copy()
-        if (least := float(bends.min(initial=0.0))) < -10 * levels.noise:
+        if (least := float(bends.min(initial=0.0))) < -FELT * levels.noise:
             place = int(bends.argmin())
             i = int(self.index[place])
             escape = self._off_saddle(self._along(i, math.copysign(step[i], alphas[place])), least)
             if escape.gain > max(levels.negligible, gains.sum()):
                 return escape
-        lengths = np.abs(alphas) * (step / self.near.size)[self.index]
+        lengths = np.abs(alphas) * (step / self.probe.sizes)[self.index]
         step[self.index] *= np.where(adrift(gains, lengths, levels), 0.0, alphas)
         return Prediction(float(gains.sum()), step)
 
     def _with_cross_terms(self, basis: Vector) -> Prediction:
-        """Turn the axes to the eigenvectors until the least curvature stands out of the blur."""
-        near, noise, axes = self.near, self.levels.noise, self.axes
-        blur = max(1e-4, 3 * math.sqrt(len(basis)) * noise / self.bend)
+        """Turn the axes to the eigenvectors until the least curvature stands out of its error."""
+        probe, noise, axes = self.probe, self.levels.noise, self.axes
+        error = max(_LEAST_ERROR, _DEVIATIONS * math.sqrt(len(basis)) * noise / self.bend)
         for turn in range(_TURNS):
             if turn:
-                pairs = [near.pair(step, self.bend, noise, self.cap) for step in basis]
+                pairs = [probe.pair(step, self.bend, noise, self.cap) for step in basis]
                 basis = np.array([pair.step for pair in pairs])
                 axes = Axes(*np.array([pair[1:] for pair in pairs], float).T)
-            unit = 1 / np.sqrt(np.maximum(np.abs(axes.bends), 10 * noise))
+            unit = 1 / np.sqrt(np.maximum(np.abs(axes.bends), FELT * noise))
             hessian = self._scaled_hessian(basis, axes, unit)
             if not np.isfinite(hessian).all():
                 return Prediction(math.inf, None)
             curvatures, rotation = np.linalg.eigh(hessian)
             basis = (rotation * unit[:, None]).T @ basis
-            slopes, bends = (axes.slopes * unit) @ rotation, np.abs(curvatures).clip(blur / 10)
+            slopes, bends = (axes.slopes * unit) @ rotation, np.abs(curvatures).clip(error / FELT)
             alphas = -slopes / bends
             gain = -float(alphas.dot(slopes)) / 2
-            lengths = np.abs(alphas) * np.abs(basis / near.size).max(axis=1)
+            lengths = np.abs(alphas) * np.abs(basis / probe.sizes).max(axis=1)
             step = np.where(adrift(-alphas * slopes / 2, lengths, self.levels), 0, alphas) @ basis
-            if curvatures[0] > blur:
+            if curvatures[0] > error:
                 break
-            if curvatures[0] < -10 * blur:
+            if curvatures[0] < -FELT * error:
                 escape = self._off_saddle(math.copysign(1, alphas[0]) * basis[0], curvatures[0])
                 if escape.gain > max(self.levels.negligible, gain):
                     return escape
                 if turn:
                     break
             basis *= np.sqrt(self.bend / bends)[:, None]
-        return Prediction(gain, step / max(1.0, float(np.abs(step / near.reach).max())))
+        return Prediction(gain, step / max(1.0, float(np.abs(step / probe.reach).max())))
 
     def _scaled_hessian(self, basis: Vector, axes: Axes, unit: Vector) -> Vector:
         hessian, curved = np.diag(axes.bends), np.flatnonzero(axes.flat == 0).tolist()
         # Turned away from any wall, a corner costs one call.
-        ahead = [self.near.fits(2 * step) for step in basis]
+        ahead = [self.probe.fits(2 * step) for step in basis]
         signs, rises = np.where(ahead, 1.0, -1.0), np.where(ahead, axes.up, axes.down)
         turned, signs, rises = list(basis * signs[:, None]), signs.tolist(), rises.tolist()
         for place, i in enumerate(curved):
             for j in curved[:place]:
-                corner = self.near.rise(turned[i] + turned[j])
+                corner = self.probe.rise(turned[i] + turned[j])
                 hessian[i, j] = hessian[j, i] = signs[i] * signs[j] * (corner - rises[i] - rises[j])
         hessian = hessian * unit * unit[:, None]
         flat = np.flatnonzero(axes.flat)
@@ -141,9 +158,9 @@ class Survey:
         return hessian
 
     def _off_saddle(self, axis: Vector, curvature: float) -> Prediction:
-        step = axis * math.sqrt(max(100 * self.levels.negligible, self.bend) / -curvature)
-        step /= max(1.0, 10 * self.near.length(step))
-        return Prediction(self.near.fall(step), step)
+        step = axis * math.sqrt(max(CLEAR_GAIN * self.levels.negligible, self.bend) / -curvature)
+        step /= max(1.0, self.probe.length(step) / SADDLE_STEP)
+        return Prediction(self.probe.fall(step), step)
 
     def _along(self, i: int, length: float) -> Vector:
         step = np.zeros(len(self.cap))
