@@ -2,7 +2,7 @@
 
 import optcore
 
-optcore_yields = ("nist/*", "cutest-bounded/*", "shi-shen/test-11")
+optcore_yields = ("nist/*", "cutest-bounded/*", "shi-shen/test-11", "liu/problem-2")
 
 
 @optcore.hookimpl

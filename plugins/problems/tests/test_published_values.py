@@ -162,3 +162,11 @@ def test_liu_problem_2_fills_its_factor_by_columns(specs, seed):
     problem = specs[f"liu/problem-2-seed-{seed}"](3)
     np.testing.assert_allclose(hessian(problem), factor.T @ factor)
     np.testing.assert_allclose(problem.jac(np.zeros(3)), -stream[9:])
+
+
+def test_lius_random_problems_are_families(specs):
+    member, named = specs["liu/problem-2"](5, seed=8), specs["liu/problem-2-seed-8"](5)
+    assert member.fun(member.x0) == named.fun(named.x0) != specs["liu/problem-2"](5).fun(named.x0)
+    one, other = (hessian(specs["liu/problem-3"](5, kappa=30, seed=seed)) for seed in (0, 1))
+    assert np.linalg.cond(one) == np.linalg.cond(other) == pytest.approx(30)
+    assert (one != other).any()
