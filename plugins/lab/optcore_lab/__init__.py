@@ -24,7 +24,7 @@ _HOMES = {
 }
 
 optcore_api = 1
-optcore_yields = ("scipy/tnc", "bounded")
+optcore_yields = ("scipy/tnc", "bounded", "a-cg-paper", "wrapped-methods")
 
 
 @optcore.hookimpl

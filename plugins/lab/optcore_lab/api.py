@@ -35,17 +35,21 @@ class Results(stored.Results):
     ) -> "pd.DataFrame":
         """The report's effects against the base, a row each. The arguments are its options.
 
-        - `group`: swaps, main-effects, interactions, variants or methods. `effect` is the label.
+        - `group`: swaps, main-effects, interactions, variants, methods, or "family:NAME" for a
+          family on its own. `effect` is the label, and `gtol` the tolerance that it holds at.
         - `solved_change`, `solved_low`, `solved_high`: in problems solved, with the 95% interval.
         - `cost_ratio`, `cost_low`, `cost_high`: on the `both_solve` problems that both sides
-          solve, which belong to `functions` functions. Each is NaN if there are too few.
+          solve, which belong to `functions` functions, or members where the intervals resample
+          those. Each is NaN if there are too few.
         - `clear`: whether either interval shows an effect. `finding` says which.
         """
         from optcore_lab.report import analysis, frames, view
 
         choice = view.Choice(methods, problems, base, cost)
-        groups = analysis.analyse({"": self}, choice).findings.groups
-        return frames.effect_frame((group.key, group.effects) for group in groups)
+        tolerances = analysis.analyse({"": self}, choice).findings.each_tolerance
+        return frames.effect_frame(
+            (group.key, group.effects, each.gtol) for each in tolerances for group in each.groups
+        )
 
     def _repr_html_(self) -> str:
         from optcore_lab.report import analysis, page, view

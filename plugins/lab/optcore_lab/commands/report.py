@@ -34,6 +34,13 @@ def report(
         str | None,
         typer.Option(metavar="SUM", help='The weights of the cost, as in "nf + 5 ng + 5 nh".'),
     ] = None,
+    gtol: Annotated[
+        float | None,
+        typer.Option(metavar="TOL", help="Report on this one of the study's tolerances alone."),
+    ] = None,
+    against: Annotated[
+        str, typer.Option(metavar="AXIS", help="Draw convergence against cost, iterations or time.")
+    ] = "cost",
     out: Annotated[
         Path | None,
         typer.Option(
@@ -42,6 +49,14 @@ def report(
     ] = None,
 ) -> None:
     """Redraw the report, figures and tables of studies without running anything."""
-    print(
-        write_report(*directories, out=out, methods=method, problems=problem, base=base, cost=cost)
+    summary = write_report(
+        *directories,
+        out=out,
+        methods=method,
+        problems=problem,
+        base=base,
+        cost=cost,
+        gtol=gtol,
+        against=against,
     )
+    print(summary)

@@ -22,6 +22,8 @@ def write_report(
     problems: str | Sequence[str] | None = None,
     base: str | None = None,
     cost: str | Mapping[str, float] | None = None,
+    gtol: float | None = None,
+    against: str = "cost",
 ) -> str:
     """Write the page, figures and tables of one study or several, and return a short summary.
 
@@ -30,4 +32,5 @@ def write_report(
     from optcore_lab.report import outputs
     from optcore_lab.report.view import Choice
 
-    return outputs.write_all([directory, *others], out, Choice(methods, problems, base, cost))
+    choice = Choice(methods, problems, base, cost, gtol)
+    return outputs.write_all([directory, *others], out, choice, against)

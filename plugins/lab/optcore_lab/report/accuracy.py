@@ -53,7 +53,7 @@ def accuracies(scores: Scores) -> list[Accuracy]:
         gaps = (f - lowest) / np.where(first > 0, first, 1.0)
     logs = np.where(ended, np.log(spent), np.nan)
     differences = np.array([scores.by_problem(row - logs[scores.reference]) for row in logs])
-    costs = bootstrap.estimates(differences, scores.function)
+    costs = bootstrap.estimates(differences, scores.witness)
     claimed, gmax = scores.column("converged"), scores.column("gmax")
     rows = [
         Accuracy(

@@ -24,11 +24,12 @@ def analyse(folders: Mapping[str, Results], choice: Choice) -> Analysis:
     if first.tuning and not others:
         record = Record.from_plain(first.tuning)
         view = choose(view, Choice(base=record.base, cost=record.cost))
-        verdict = Verdict(record, Scores(view))
+        verdict = Verdict(record, Scores(view.at(view.tolerances[-1])))
     view = choose(view, choice)
     if others and not frozenset.intersection(*view.plan.values()):
         raise ConfigError(
             "no problem has been run by all of these methods, so there is nothing to compare. "
             "Run the studies on the same problems at the same n, or choose methods with --method."
         )
-    return Analysis(Findings(Scores(view)), verdict)
+    *looser, tightest = (Scores(view.at(gtol)) for gtol in view.tolerances)
+    return Analysis(Findings(tightest, [Findings(scores) for scores in looser]), verdict)

@@ -1,6 +1,7 @@
 """Bootstrap intervals for the mean of paired differences, one difference a problem.
 
-Whole functions are resampled, each with all its sizes (a cluster bootstrap).
+Whole functions are resampled, each with all its sizes (a cluster bootstrap). The caller may
+count each member of a family as a function.
 """
 
 import math

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -28,6 +28,13 @@ _SHAPES = (
     (5, 90, 0.45), (3, 0, 0), (4, 45, 0.35), (3, 180, 0),
 )  # fmt: skip
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_T = TypeVar("_T")
+
+
+def spread(items: Sequence[_T], most: int) -> list[_T]:
+    """At most `most` of `items`, evenly spaced."""
+    count = min(most, len(items))
+    return [items[i * len(items) // count] for i in range(count)]
 
 
 class Style(NamedTuple):
@@ -103,6 +110,16 @@ def logarithmic(title: str, logs: Sequence[float]) -> Axis:
     else:
         ticks = [(k, power(k)) for k in exponents if k % math.ceil((high - low) / 6) == 0]
     return Axis(title, low, high, [tick for tick in ticks if low <= tick[0] <= high])
+
+
+def linear(title: str, low: float, high: float) -> Axis:
+    """A plain axis that holds `low` and the greater `high`, with up to five round ticks."""
+    least = (high - low) / 4.5
+    unit = 10.0 ** math.floor(math.log10(least))
+    step = next(m * unit for m in (1, 2, 5, 10) if m * unit >= least)
+    low, high = low - 0.04 * (high - low), high + 0.04 * (high - low)
+    ticks = [k * step for k in range(math.ceil(low / step), math.floor(high / step) + 1)]
+    return Axis(title, low, high, [(tick, f"{tick:g}") for tick in ticks])
 
 
 def doublings(title: str, low: float, high: float, most: int) -> Axis:

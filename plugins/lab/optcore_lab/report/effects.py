@@ -161,5 +161,5 @@ def _estimate(
         for _, groups in contrasts
         for values in (scores.solved, scores.log_cost)
     ]
-    found = bootstrap.estimates(np.array(rows).reshape(len(rows), scores.problems), scores.function)
+    found = bootstrap.estimates(np.array(rows).reshape(len(rows), scores.problems), scores.witness)
     return [Effect(label, found[2 * i], found[2 * i + 1]) for i, (label, _) in enumerate(contrasts)]

@@ -1,14 +1,22 @@
 """The conclusions of a study, worked out once for the page, the figures and the tables."""
 
 from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
-from optcore_lab.report import accuracy, effects, labels, text
+import attrs
+import numpy as np
+import pandas as pd
+
+from optcore_lab.report import accuracy, bootstrap, effects, labels, quality, rules, text
 from optcore_lab.report.effects import Effect
 from optcore_lab.report.scores import BROKEN, Scores
 from optcore_lab.report.standings import standings
-from optcore_lab.results import NOT_APPLICABLE
+from optcore_lab.results import NOT_APPLICABLE, PARAMETER_PREFIX
 
+FAMILY = "family:"  # begins the key of a family's group
+_MOST_FAMILIES, _MOST_IN_A_FAMILY = 12, 40
 _SHORTEST_TIMED = 0.01  # seconds: about one time slice of a scheduler
 _MOST_SHORT_RUNS = 0.1  # as a share of the solved runs
 
@@ -23,15 +31,38 @@ class Group(NamedTuple):
 
 
 class Findings:
-    def __init__(self, scores: Scores):
-        self.scores = scores
+    """Those at one tolerance. The tightest of a study holds those at the `looser` ones."""
+
+    def __init__(self, scores: Scores, looser: Sequence["Findings"] = ()):
+        self.scores, self.looser = scores, looser
+        self.gtol: float = scores.view.limits["gtol"]
         self.title = text.one_line(scores.view.title)
         self.reference = scores.labels[scores.reference] if scores.labels else ""
         versus = effects.against_reference(scores) if scores.problems else {}
         self.groups = _groups(scores, versus, self.reference) if scores.problems else []
         self.standings = standings(scores, versus) if scores.problems else []
         self.accuracies = accuracy.accuracies(scores)
+        self.qualities = quality.qualities(scores)
         self.printed = scores.view.printed
+
+    @property
+    def each_tolerance(self) -> list["Findings"]:
+        """The findings at every tolerance at which methods can be compared, the loosest first."""
+        return [findings for findings in (*self.looser, self) if findings.standings]
+
+    @property
+    def leading(self) -> list[Effect]:
+        """Each method's effect against the reference, best first."""
+        return [row.effect for row in self.standings if row.effect]
+
+    @cached_property
+    def runs(self) -> pd.DataFrame:
+        """Those at every tolerance."""
+        if not self.looser:
+            return self.scores.runs
+        runs = pd.concat([f.scores.runs for f in (*self.looser, self)], ignore_index=True)
+        order = {label: i for i, label in enumerate(self.scores.view.problems)}
+        return runs.iloc[np.lexsort((runs["repeat"], runs["problem"].map(order)))]
 
     def scope(self) -> str:
         """What was run, in a line."""
@@ -43,45 +74,9 @@ class Findings:
             f"{text.plural(len(view.problems), 'problem')}"
             + (f" of {text.plural(scores.functions, 'function')}" if grouped else "")
             + (f" from {starts} starts each" if starts > 1 else "")
-            + f": {text.plural(len(scores.runs), 'run')}, "
-            f"{int(scores.runs['solved'].sum()):,} solved."
+            + (f" at {len(self.looser) + 1} tolerances" if self.looser else "")
+            + f": {text.plural(len(self.runs), 'run')}, {int(self.runs['solved'].sum()):,} solved."
         )
-
-    def winner(self) -> list[str]:
-        """Sentences on the best method, and on the best of ours if that is a peer."""
-        if not self.standings:
-            return []
-        scores, first = self.scores, self.standings[0]
-        if not first.solved:
-            return ["No method solved any problem."]
-        tally = f"{text.count(first.solved)} of {text.plural(first.tried, 'problem')}"
-        if len(self.standings) == 1:
-            return [f"{first.label} solved {tally}."]
-        sentences = [f"{first.label} ranks first, with {tally} solved."]
-        if scores.best_config not in (None, first.method):
-            ours = next(row for row in self.standings if row.method == scores.best_config)
-            solved = text.count(ours.solved)
-            sentences.append(f"The best optcore method is {ours.label}, with {solved}.")
-        return sentences
-
-    def highlights(self) -> list[str]:
-        """Sentences on the largest clear effects in the leading group."""
-        if not self.groups:
-            return []
-        key, _, _, found = self.groups[0]
-        noun = "swap" if key in ("swaps", "main-effects") else "other method"
-        clear = [effect for effect in found if effect.clear]
-        sentences = [
-            f"Clear effects against {self.reference}: {len(clear)} of "
-            f"{text.plural(len(found), noun)}."
-        ]
-        for merit, pick in ((1, max), (-1, min)):
-            solving = [effect for effect in clear if effect.change.merit == merit]
-            costing = [effect for effect in clear if effect.ratio.merit == merit]
-            largest = [pick(solving, key=lambda e: e.change.value)] if solving else []
-            largest += [pick(costing, key=lambda e: -e.ratio.value)] if costing else []
-            sentences += [_describe(effect) for effect in largest]
-        return list(dict.fromkeys(sentences))
 
     def agreement(self) -> dict[str, tuple[int, int]]:
         """For each of the paper's tables, how many figures agree and how many do not."""
@@ -90,14 +85,17 @@ class Findings:
 
     def cautions(self) -> list[str]:
         """Sentences on whatever should temper the findings."""
-        scores, runs = self.scores, self.scores.runs
+        scores, runs = self.scores, self.runs
         sentences = list(scores.view.notes)
-        if len(runs) < scores.view.planned:
+        if len(runs) < (planned := scores.view.planned * (len(self.looser) + 1)):
+            compared = sum(int(f.scores.compared.sum()) for f in (*self.looser, self))
             sentences.append(
-                f"Unfinished: {len(runs):,} of {scores.view.planned:,} runs are done, and "
-                f"comparisons use the {int(scores.compared.sum()):,} that every started method "
-                "has matched. Run the study again to finish it."
+                f"Unfinished: {len(runs):,} of {planned:,} runs are done, and comparisons use the "
+                f"{compared:,} that every started method has matched. Run the study again to "
+                "finish it."
             )
+        if scores.by_member and self.groups:
+            sentences.append(rules.members_alone(scores))
         if len(plans := set(scores.view.plan.values())) > 1:
             shared = len(frozenset.intersection(*plans))
             sentences.append(
@@ -114,7 +112,7 @@ class Findings:
             )
         if broken := int(runs["status"].isin(BROKEN).sum()):
             sentences.append(f"{text.plural(broken, 'run')} raised an error or crashed.")
-        if split := runs.loc[runs["higher_minimum"], "problem"].nunique():
+        if split := scores.runs.loc[scores.runs["higher_minimum"], "problem"].nunique():
             sentences.append(f"Runs ended at different minima on {text.plural(split, 'problem')}.")
         if judged := [figure.agrees for figure in self.printed if figure.agrees is not None]:
             sentences.append(
@@ -142,17 +140,6 @@ class Findings:
         return f"Times are unreliable: {text.listing(reasons)}." if reasons else ""
 
 
-def _describe(effect: Effect) -> str:
-    change, ratio = effect.change, effect.ratio
-    parts = []
-    if change.merit:
-        direction = "more" if change.merit > 0 else "fewer"
-        parts.append(f"solves {text.count(abs(change.value))} {direction} problems")
-    if ratio.merit:
-        parts.append(f"costs {ratio.point} times as much")
-    return f"{effect.label} {' and '.join(parts)}."
-
-
 def _groups(scores: Scores, versus: dict[int, Effect], reference: str) -> list[Group]:
     ablation = scores.view.ablation
     inside = {m for m in versus if scores.has_base and scores.methods[m].levels is not None}
@@ -175,4 +162,27 @@ def _groups(scores: Scores, versus: dict[int, Effect], reference: str) -> list[G
         groups = [Group("swaps", f"Each swap against {reference}", "", variants)]
     if scores.has_base:
         groups.append(Group("methods", f"Other methods against {reference}", "", others))
-    return [group for group in groups if group.effects]
+    return [group for group in (*groups, *_families(scores)) if group.effects]
+
+
+def _families(scores: Scores) -> list[Group]:
+    """Each family with enough members for a finding of its own, unless it is the whole study."""
+    problems, view = scores.problem_rows, scores.view
+    members = problems[problems.filter(like=PARAMETER_PREFIX).notna().any(axis=1)]
+    sizes = members.groupby("function", sort=False)["name"].nunique()
+    large = sizes.index[sizes >= bootstrap.FEWEST_DIFFERING] if scores.functions > 1 else []
+    base, groups = scores.methods[scores.reference].label, []
+    for function in large[:_MOST_FAMILIES]:
+        own = Scores(attrs.evolve(view.only(view.runs["function"] == function), base=base))
+        found = list(effects.against_reference(own).values())[:_MOST_IN_A_FAMILY]
+        name = text.one_line(function)
+        groups.append(
+            Group(
+                FAMILY + name,
+                f"On {name} alone, against {own.labels[own.reference]}",
+                f"The intervals resample its {own.witnesses} members, and speak of it alone.",
+                # The remarks beside a method are of the whole study.
+                [attrs.evolve(effect, method=None) for effect in found],
+            )
+        )
+    return groups

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from optcore import ConfigError
-from optcore_lab.report import best, frames, latex, ownership, page, pdf
+from optcore_lab.report import best, frames, latex, ownership, page, pdf, text
 from optcore_lab.report.analysis import Analysis, analyse
 from optcore_lab.report.charts import Charts
+from optcore_lab.report.curves import AGAINST, Kind
 from optcore_lab.report.summary import summary
 from optcore_lab.report.view import Choice
 from optcore_lab.results import FILE_NAME, read_results
@@ -19,11 +20,13 @@ _OPTIONAL = ("best.toml", "trials.csv", *latex.NAMES, *pdf.NAMES)
 _Path = str | os.PathLike[str]
 
 
-def write_all(directories: Sequence[_Path], out: _Path | None, choice: Choice) -> str:
+def write_all(directories: Sequence[_Path], out: _Path | None, choice: Choice, against: str) -> str:
+    if against not in AGAINST:
+        raise ConfigError(f"curves go against {text.listing(AGAINST, 'or')}, not {against!r}.")
     folders = list({path.resolve(): path for path in map(_folder, directories)}.values())
     target = _target(folders, out)
     analysis = analyse(dict(zip(_names(folders), map(read_results, folders), strict=True)), choice)
-    files = _files(analysis)
+    files = _files(analysis, against)
     ownership.spare_the_users(target, files, " The runs are kept.")
     for name, content in files.items():
         _replace(target / name, content)
@@ -57,13 +60,18 @@ def _target(folders: Sequence[Path], out: _Path | None) -> Path:
     return target
 
 
-def _files(analysis: Analysis) -> dict[str, bytes]:
+def _files(analysis: Analysis, against: str) -> dict[str, bytes]:
     findings, verdict = analysis
     scores = findings.scores
-    charts = Charts(scores, findings.accuracies) if scores.problems else None
+    charts = Charts(findings) if scores.problems else None
+    if charts and against != "cost" and Kind("f", against) not in charts.convergence:
+        raise ConfigError(
+            f"these runs were stored without their course, so no curve can go against {against}. "
+            "Run the study again."
+        )
     texts = {
-        "results.csv": frames.csv(frames.run_frame(scores)),
-        "report.html": page.render(findings, charts, verdict),
+        "results.csv": frames.csv(frames.run_frame(findings)),
+        "report.html": page.render(findings, charts, verdict, against),
     }
     if scores.problems:
         texts |= latex.tables(findings)
@@ -72,7 +80,7 @@ def _files(analysis: Analysis) -> dict[str, bytes]:
     elif scores.best_config is not None:
         texts["best.toml"] = best.of_study(findings, scores.best_config)
     files = {name: content.encode(errors="replace") for name, content in texts.items()}
-    return files | (pdf.figures(findings, charts) if charts else {})
+    return files | (pdf.figures(findings, charts, against) if charts else {})
 
 
 def _replace(path: Path, content: bytes | None) -> None:

@@ -1,13 +1,14 @@
 """report.html, one file with its own styles, script and data; and the view in a notebook."""
 
+import base64
 import json
 import math
 from typing import Any, NamedTuple
 
 import jinja2
 
-from optcore_lab.report import best, drawing, effects, profiles, rules, svg, text, tuning
-from optcore_lab.report.charts import SAMPLE, Charts, spread
+from optcore_lab.report import best, drawing, effects, headline, profiles, rules, svg, text, tuning
+from optcore_lab.report.charts import Charts
 from optcore_lab.report.findings import Findings
 from optcore_lab.report.scores import Scores
 
@@ -15,8 +16,8 @@ _MOST_MINIMA = 200
 _MOST_NOTEBOOK_ROWS = 40
 _LONGEST_REASON = 300
 _RUN_COLUMNS = (
-    "problem", "method", "n", "repeat", "status", "nit", "nfev", "njev", "nhev", "restarts",
-    "seconds", "f", "gmax", "reason",
+    "problem", "method", "n", "repeat", "gtol", "status", "nit", "nfev", "njev", "nhev",
+    "restarts", "seconds", "f", "gmax",
 )  # fmt: skip
 
 
@@ -42,7 +43,7 @@ def _template(name: str) -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.globals |= {"rules": rules, "svg": svg, "text": text}
+    environment.globals |= {"headline": headline, "rules": rules, "svg": svg, "text": text}
     return environment.get_template(name)
 
 
@@ -56,7 +57,9 @@ def notebook(findings: Findings, verdict: tuning.Verdict | None) -> str:
     )
 
 
-def render(findings: Findings, charts: Charts | None, verdict: tuning.Verdict | None) -> str:
+def render(
+    findings: Findings, charts: Charts | None, verdict: tuning.Verdict | None, against: str
+) -> str:
     scores = findings.scores
     drawn = list(charts.styles) if charts else []
     return _template("report.html").render(
@@ -65,12 +68,13 @@ def render(findings: Findings, charts: Charts | None, verdict: tuning.Verdict | 
         view=scores.view,
         verdict=verdict,
         charts=charts,
-        sample=spread(range(len(charts.convergence)), SAMPLE) if charts else [],
+        against=against,
+        encoded=lambda content: base64.b64encode(content).decode(),
         drawn=[scores.short_labels[method] for method in drawn],
         records=_records(scores, drawn),
         ratios=_ratios(scores, drawn),
         minima=_minima(scores),
-        runs=_runs(scores),
+        runs=_runs(findings),
         tuning=tuning,
         as_toml=best.as_toml,
         effect_axes=drawing.effect_axes,
@@ -121,21 +125,25 @@ def _minima(scores: Scores) -> list[dict[str, Any]]:
     return rows
 
 
-def _runs(scores: Scores) -> list[dict[str, Any]]:
+def _runs(findings: Findings) -> list[dict[str, Any]]:
     """The runs by column. A column of text holds indices into its distinct `names`."""
-    runs = scores.runs
+    runs = findings.runs
     runs = runs.assign(status=runs["status"].mask(runs["higher_minimum"], "higher minimum"))
     columns: list[dict[str, Any]] = []
     idle = [name for name in ("repeat", "nhev", "restarts") if not (runs[name] > 0).any()]
-    for name in _RUN_COLUMNS:
+    idle += [] if findings.looser else ["gtol"]
+    measures = {quality.column: quality.name for quality in findings.qualities}
+    for name in (*_RUN_COLUMNS, *measures, "reason"):
         if name in ("problem", "method", "status", "reason"):
             codes, names = runs[name].factorize(sort=True)
             shown = [text.shorten(text.one_line(item), _LONGEST_REASON) for item in names]
             columns.append({"title": name, "values": codes.tolist(), "names": shown})
         elif name not in idle:
-            digits = {"seconds": 3, "gmax": 3, "f": 8}.get(name)
+            digits = (
+                5 if name in measures else {"gtol": 3, "seconds": 3, "gmax": 3, "f": 8}.get(name)
+            )
             values = [_number(value, digits) for value in runs[name].tolist()]
-            columns.append({"title": name, "values": values, "digits": digits})
+            columns.append({"title": measures.get(name, name), "values": values, "digits": digits})
     return columns
 
 

@@ -9,12 +9,13 @@ from optcore_lab.report.scores import Scores
 
 def solved_means(limits: Mapping[str, Any], tex: bool = False) -> str:
     """The sentence that says when a run is solved."""
-    euclidean, gtol = limits.get("norm") == 2, limits["gtol"]
+    euclidean, gtol, relative = limits.get("norm") == 2, limits["gtol"], limits.get("relative")
     if tex:
         index = "2" if euclidean else r"\infty"
-        test = rf"$\|g\|_{index} \le {_scientific(gtol)}$"
+        start = rf" \|g_0\|_{index}" if relative else ""
+        test = rf"$\|g\|_{index} \le {_scientific(gtol)}{start}$"
     else:
-        test = f"{'|g|' if euclidean else 'max|g|'} <= {gtol:g}"
+        test = f"{norm_name(limits)} <= {gtol:g}{' of its value at the start' if relative else ''}"
     nouns = {
         "maxfev": "call" if limits["jac"] == "joint" else "function value",
         "maxjev": "gradient",
@@ -23,6 +24,26 @@ def solved_means(limits: Mapping[str, Any], tex: bool = False) -> str:
     budget = [text.plural(limits[key], noun) for key, noun in nouns.items() if limits.get(key)]
     budget += [f"{limits['timeout']:g} s"] if limits.get("timeout") else []
     return f"A run is solved if {test}{f' within {text.listing(budget)}' if budget else ''}."
+
+
+def norm_name(limits: Mapping[str, Any]) -> str:
+    return "|g|" if limits.get("norm") == 2 else "max|g|"
+
+
+def resampled(scores: Scores) -> str:
+    """What the intervals are over."""
+    if not scores.by_member:
+        return "functions"
+    return f"the members of {'this function' if scores.functions == 1 else 'these functions'} alone"
+
+
+def members_alone(scores: Scores) -> str:
+    """The sentence that limits a study of few families to those."""
+    these = "this function" if scores.functions == 1 else f"these {scores.functions} functions"
+    return (
+        "With so few functions, the intervals resample the members of each family, and speak of "
+        f"{these} alone."
+    )
 
 
 def cost_means(scores: Scores) -> str:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optcore_lab.report import labels, profiles
+from optcore_lab.report import bootstrap, labels, profiles
 from optcore_lab.report.cost import COLUMNS, Cost
 from optcore_lab.report.profiles import Floats
 from optcore_lab.report.view import View
-from optcore_lab.results import NOT_APPLICABLE, MethodInfo
+from optcore_lab.results import NOT_APPLICABLE, PARAMETER_PREFIX, MethodInfo
 
 BROKEN = ("error", "crashed")
 
@@ -38,7 +38,10 @@ class Scores:
 
     That is all of them, unless the study is unfinished or several are joined. A method is known
     by its index in `methods`, which leaves out any that has not run at all. Where a method does
-    not apply, `solved` and `cost` are NaN, which no comparison counts.
+    not apply, `solved` and `cost` are NaN, which no comparison counts. The view has one gtol.
+
+    `witness` numbers, for each problem, what the intervals resample: its function or, if
+    `by_member`, its member of a family.
     """
 
     def __init__(self, view: View):
@@ -69,9 +72,14 @@ class Scores:
         self.cases = runs.iloc[rows[:, 0]]
         self._problem, names = self.cases["problem"].factorize()
         self.problems = len(names)
-        named = self.cases.drop_duplicates("problem")["function"]
-        self.function, functions = named.factorize()  # of each problem
-        self.functions = len(functions)
+        self.problem_rows = self.cases.drop_duplicates("problem").reset_index(drop=True)
+        arguments = self.problem_rows.filter(like=PARAMETER_PREFIX).astype(str).to_numpy().tolist()
+        functions = self.problem_rows["function"]
+        members = functions + np.array(list(map(str, arguments)), object)
+        self.functions = int(functions.nunique())
+        self.by_member = self.functions < min(bootstrap.FEWEST_DIFFERING, members.nunique())
+        self.witness, witnesses = (members if self.by_member else functions).factorize()
+        self.witnesses = len(witnesses)
 
         self.applies = applies.to_numpy(bool)[self.rows]
         self.solved = np.where(self.applies, self.column("solved"), np.nan)
@@ -84,7 +92,8 @@ class Scores:
         solved_f = runs["f"].where(runs["solved"])
         self.lowest_f = solved_f.groupby([runs["problem"], runs["repeat"]]).transform("min")
         # On a flat problem, each variable can leave about gtol of f behind.
-        slack = runs["n"].clip(10, 1000) * view.limits["gtol"] + 1e-4 * self.lowest_f.abs()
+        gtol = view.limits["gtol"] * (runs["g0"] if view.limits.get("relative") else 1)
+        slack = runs["n"].clip(10, 1000) * gtol + 1e-4 * self.lowest_f.abs()
         runs["higher_minimum"] = solved_f - self.lowest_f > slack
 
     def column(self, name: str) -> Floats:

@@ -1,35 +1,35 @@
-"""The few lines that the terminal shows."""
+"""What the terminal shows: a table of the methods and then the findings, in one screen."""
 
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from optcore_lab.display import style
-from optcore_lab.report import rules, text
+from optcore_lab.report import headline, rules, text
 from optcore_lab.report.analysis import Analysis
 from optcore_lab.report.effects import Effect
 from optcore_lab.report.findings import Findings
 from optcore_lab.report.standings import Standing
 from optcore_lab.report.tuning import Verdict
 
-_MOST_ROWS = 40
-_MOST_PRINTED = 12
+_MOST_ROWS = 12
+_MOST_PEERS, _MOST_TOLERANCES, _MOST_MEASURES = 2, 4, 2
+_LONGEST_LABEL, _LONGEST_HEADING = 48, 16
+
+# Its heading in two lines, and a cell for each method.
+_Column = tuple[str, str, list[str]]
 
 
 def summary(analysis: Analysis, directory: Path, written: Collection[str]) -> str:
     findings, verdict = analysis
-    blocks = [[style.wrap(findings.title)]]
-    if verdict is not None:
-        blocks += [*_tuning(verdict), []]
-    blocks[-1].append(style.wrap(findings.scope()))
+    held_out = "Held out: " if verdict else ""
+    blocks = [[style.wrap(findings.title), style.wrap(held_out + findings.scope())]]
     kept = findings.scores.leaders(_MOST_ROWS)
     if shown := [row for row in findings.standings if row.method in kept]:
-        blocks += [_methods(findings, shown), _counts(findings, shown)]
-    blocks += [
-        _effects("main effect", g.effects) for g in findings.groups if g.key == "main-effects"
-    ]
-    blocks += [_accuracy(findings), _printed(findings)]
-    sentences = ([] if verdict else findings.winner()) + findings.cautions()
-    blocks.append([style.wrap(line) for line in [*sentences, findings.timing_caution()] if line])
+        blocks.append(_methods(findings, shown))
+    blocks += [_accuracy(findings), _printed(findings), *(_tuning(verdict) if verdict else [])]
+    sentences = verdict.headline() if verdict else headline.sentences(findings)
+    sentences += findings.cautions() + _mismatches(findings)
+    blocks.append(["Findings", *(style.wrap(line, "- ", "  ") for line in sentences)])
     files = [f"Report: {directory / 'report.html'}"]
     if "best.toml" in written:
         files.append(f"Best config: {directory / 'best.toml'}")
@@ -39,65 +39,66 @@ def summary(analysis: Analysis, directory: Path, written: Collection[str]) -> st
 
 def _tuning(verdict: Verdict) -> list[list[str]]:
     earned = _effects("what each change earned", verdict.earned) if verdict.earned else []
-    return [
-        [style.wrap(sentence) for sentence in verdict.headline()],
-        earned,
-        [style.wrap(verdict.search())],
-    ]
+    return [earned, [style.wrap(verdict.search())]]
 
 
 def _methods(findings: Findings, shown: Sequence[Standing]) -> list[str]:
     scores = findings.scores
-    peers = [i for i, m in enumerate(scores.methods) if m.peer and scores.applies[i].any()]
-    rivals = list(dict.fromkeys([scores.reference, *peers])) if len(scores.methods) > 1 else []
-    head = ["method", "solved", *(f"vs {text.shorten(scores.labels[m], 24)}" for m in rivals)]
-    columns: dict[str, list[int | None]] = {}
-    if findings.printed:  # the papers count it
-        columns["never backtrack"] = [row.never_backtracked for row in shown]
-    if any(row.restarts for row in shown):
-        columns["restarts"] = [row.restarts for row in shown]
-    head += list(columns)
-    rows = [[*head, "finding" if rivals else ""]]
-    for i, row in enumerate(shown):
-        solved = f"{text.count(row.solved)}/{row.tried}" if row.tried else "n/a"
-        cells = [text.shorten(row.label, 70), solved]
-        cells += [text.ratio(scores.ratio(row.method, rival)) for rival in rivals]
-        cells += ["-" if values[i] is None else str(values[i]) for values in columns.values()]
-        role = "base" if scores.has_base else "reference" if rivals else ""
-        rows.append([*cells, row.effect.verdict if row.effect else role])
-    lines, *body = [[line] for line in style.table(rows, right=range(1, len(head)))]
-    for row, line in zip(shown, body, strict=True):
-        lines += line + [style.wrap(warning, "  warning: ", "    ") for warning in row.warnings]
+    labels = [scores.methods[row.method].label for row in shown]
+    columns = [
+        column
+        for each in findings.each_tolerance[-_MOST_TOLERANCES:]
+        for column in _figures(each, labels, several=bool(findings.looser))
+    ]
+    for quality in findings.qualities[:_MOST_MEASURES]:
+        means = [text.figure(quality.mean(row.method)) for row in shown]
+        columns.append(("", f"mean {text.shorten(quality.name, _LONGEST_HEADING)}", means))
+    compared = len(scores.methods) > 1
+    role = "base" if scores.has_base else "reference" if compared else ""
+    names = [scores.short_labels[r.method] if r.effect else r.label for r in shown]
+    columns = [
+        ("", "method", [text.shorten(name, _LONGEST_LABEL) for name in names]),
+        *columns,
+        ("", "finding" * compared, [row.effect.verdict if row.effect else role for row in shown]),
+    ]
+    rows = list(zip(*([above, head, *cells] for above, head, cells in columns), strict=True))
+    lines = style.table([row for row in rows if any(row)], right=range(1, len(columns) - 1))
     if hidden := len(findings.standings) - len(shown):
         lines.append(f"... and {hidden} more in the report.")
-    if rivals:
-        note = f"vs: ratio of {scores.cost_name}, as a geometric mean over the problems both solve."
-        lines.append(style.wrap(note))
+    if compared:
+        note = f"cost: {scores.cost_name} over that of {findings.reference}"
+        lines.append(style.wrap(f"{note}, as a geometric mean on the problems that both solve."))
     if scores.has_products:
         lines.append(style.wrap(rules.cost_means(scores)))
-    if "restarts" in columns:
-        lines.append(style.wrap("restarts: those by the core after a failed step, over all runs."))
     return lines
 
 
-def _counts(findings: Findings, shown: Sequence[Standing]) -> list[str]:
-    """What the parts counted, with the steps to set it against."""
-    rows = [
-        [
-            text.shorten(findings.scores.short_labels[row.method], 50),
-            str(row.steps),
-            ", ".join(f"{name} {total}" for name, total in row.counts.items()),
-        ]
-        for row in shown
-        if row.counts
-    ]
-    return style.table([["method", "steps", "counts"], *rows], right=(1,)) if rows else []
+def _figures(findings: Findings, labels: Sequence[str], several: bool) -> list[_Column]:
+    """Problems solved and cost at one tolerance; if it is the only one, cost against peers too."""
+    scores = findings.scores
+    by_label = {scores.methods[row.method].label: row for row in findings.standings}
+    rows = [by_label.get(label) for label in labels]
+    solved = [f"{text.count(r.solved)}/{r.tried}" if r and r.tried else "n/a" for r in rows]
+    columns = [(f"gtol {findings.gtol:g}" * several, "solved", solved)]
+    peers = [m for m, info in enumerate(scores.methods) if info.peer and scores.applies[m].any()]
+    peers = [] if several else [m for m in peers if m != scores.reference][:_MOST_PEERS]
+    for rival in [scores.reference, *peers] if len(scores.methods) > 1 else []:
+        name = text.shorten(scores.labels[rival], _LONGEST_HEADING)
+        ratios = [text.ratio(scores.ratio(r.method, rival)) if r else text.MISSING for r in rows]
+        columns.append(("", f"vs {name}" if rival in peers else "cost", ratios))
+    return columns
+
+
+def _mismatches(findings: Findings) -> list[str]:
+    if not (warned := sum(bool(row.warnings) for row in findings.standings)):
+        return []
+    return [f"The report warns of a mismatch between the parts of {text.plural(warned, 'method')}."]
 
 
 def _accuracy(findings: Findings) -> list[str]:
     rows = [
         [
-            text.shorten(row.label, 70),
+            text.shorten(row.label, _LONGEST_LABEL),
             "-" if row.by_rule is None else f"{row.by_rule}/{row.runs}",
             *map(text.small, (row.gap.median, row.gap.worst, row.gmax.median)),
             row.cost.whole,
@@ -123,7 +124,7 @@ def _accuracy(findings: Findings) -> list[str]:
 
 def _printed(findings: Findings) -> list[str]:
     """The paper's figures if they are few, or else a count for each of its tables."""
-    if len(findings.printed) > _MOST_PRINTED:
+    if len(findings.printed) > _MOST_ROWS:
         counts = findings.agreement().items()
         rows = [[str(yes), str(no), text.one_line(source)] for source, (yes, no) in counts]
         return style.table([["agree", "disagree", "printed in"], *rows], right=(0, 1))
@@ -144,7 +145,7 @@ def _printed(findings: Findings) -> list[str]:
 
 def _effects(title: str, effects: Sequence[Effect]) -> list[str]:
     rows = [
-        [text.shorten(e.label, 70), e.change.whole, e.ratio.whole, e.verdict]
+        [text.shorten(e.label, _LONGEST_LABEL), e.change.whole, e.ratio.whole, e.verdict]
         for e in effects[:_MOST_ROWS]
     ]
     return style.table([[title, "solved", "cost", "finding"], *rows])

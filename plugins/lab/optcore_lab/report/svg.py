@@ -28,14 +28,19 @@ def chart(chart: Chart, width: int = 360, height: int = 280) -> Markup:
     grid = [f"M{across(x):.1f} {_TOP}V{bottom}" for x, _ in chart.x.ticks]
     grid += [f"M{_LEFT} {down(y):.1f}H{right}" for y, _ in chart.y.ticks]
     middle = (_LEFT + right) / 2
-    title = text.shorten(chart.title, width // 8)
+    # A member's arguments go on a line of their own, if they would otherwise be cut.
+    room = width // 8
+    lines = chart.title.split(" ", 1) if len(chart.title) > room else [chart.title]
     parts = [
         f'<svg class="chart" viewBox="0 0 {width} {height}" role="img" ',
-        f'aria-label="{escape(chart.title)}: {chart.y.title} against {chart.x.title}">',
+        f'aria-label="{escape(chart.title)}: {chart.y.title} against {escape(chart.x.title)}">',
         f'<path class="grid" d="{"".join(grid)}"/>',
         f'<path class="frame" d="M{_LEFT} {_TOP}V{bottom}H{right}"/>',
-        f'<text class="title" x="{middle}" y="15">{escape(title)}</text>',
-        f'<text x="{middle}" y="{height - 6}">{chart.x.title}</text>',
+        *(
+            f'<text class="title" x="{middle}" y="{y}">{escape(text.shorten(line, room))}</text>'
+            for line, y in zip(lines, (15,) if len(lines) == 1 else (6, 19), strict=True)
+        ),
+        f'<text x="{middle}" y="{height - 6}">{escape(chart.x.title)}</text>',
         f'<text transform="translate(12 {(_TOP + bottom) / 2}) rotate(-90)">{chart.y.title}</text>',
         *(f'<text x="{across(x):.1f}" y="{bottom + 15}">{s}</text>' for x, s in chart.x.ticks),
         *(

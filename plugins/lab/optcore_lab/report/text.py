@@ -57,6 +57,11 @@ def small(value: float) -> str:
     return f"{value:.1e}"
 
 
+def figure(value: float) -> str:
+    """A measured value, to four figures."""
+    return MISSING if math.isnan(value) else f"{value:#.4g}".removesuffix(".")
+
+
 def ascii_signs(text: str) -> str:
     """`text` with hyphens for the typographer's dashes, which some terminals lack."""
     return text.replace(MINUS, "-").replace(MISSING, "-")

@@ -10,7 +10,7 @@ import attrs
 import pandas as pd
 
 from optcore import ConfigError
-from optcore_lab.report import bootstrap, effects, labels, text
+from optcore_lab.report import bootstrap, effects, labels, rules, text
 from optcore_lab.report.effects import Effect
 from optcore_lab.report.scores import Scores
 from optcore_lab.results import MethodInfo
@@ -118,8 +118,10 @@ class Verdict:
             f"{change.whole}, and its cost ratio is {ratio.whole}."
         )
         sentences = [verdict, measured, winner, *map(text.one_line, self.method(WINNER).warnings)]
-        if scores.functions < bootstrap.FEWEST_DIFFERING:
+        if scores.witnesses < bootstrap.FEWEST_DIFFERING:
             sentences.append(too_few(scores.functions))
+        elif scores.by_member:
+            sentences.append(rules.members_alone(scores))
         return sentences
 
     def search(self) -> str:

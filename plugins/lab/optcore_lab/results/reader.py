@@ -65,8 +65,9 @@ class Results:
     environments: list[dict[str, Any]]
     _figures: list[dict[str, Any]]
     _frame: pd.DataFrame
-    _attachments: Attachments
+    _keys: list[str]
     tuning: dict[str, Any] | None = None
+    _digests: Mapping[str, list[Any]] = attrs.field(factory=dict, kw_only=True)
 
     def to_pandas(self) -> pd.DataFrame:
         """One row a run, ordered by problem, repeat, gtol and method, with these columns.
@@ -118,7 +119,7 @@ class Results:
             raise ConfigError(f"{run} is not done yet. Run the study again to finish it.")
         if np.isnan(frame.at[found[0], "f"]):
             raise ConfigError(f"{run} returned no point: {frame.at[found[0], 'reason']}")
-        if not (content := self._attachments.blob(found[0], "x")):
+        if not (content := attachments_of(self).blob(found[0], "x")):
             raise ConfigError(
                 f"{run} was stored without its point. Set `points` in the study so that it is "
                 "kept, and run the study again."
@@ -134,7 +135,8 @@ class Results:
         ends at the final counts. Peers have the same traces as any other method. With `nhev`,
         that count is a fourth column.
         """
-        return (trace if nhev else trace[:, :3] for trace in self._attachments.traces())
+        traces = attachments_of(self).traces(range(len(self._keys)))
+        return (trace if nhev else trace[:, :3] for trace in traces)
 
     def printed(self) -> list[Printed]:
         """The figures that the study file quotes from a paper, each beside the measured one."""
@@ -155,7 +157,7 @@ def tolerances_of(limits: Mapping[str, Any]) -> list[float]:
 
 def attachments_of(results: Results) -> Attachments:
     """For the report, and no part of the public `Results`."""
-    return results._attachments  # noqa: SLF001
+    return Attachments(results.directory, results._keys, results._digests)  # noqa: SLF001
 
 
 @overload
@@ -202,8 +204,9 @@ def read_results(directory: str | os.PathLike[str], cls: type[Results] = Results
         [i for i in infos if all(isinstance(i.get(key), dict) for key in ("machine", "versions"))],
         study["printed"],
         frame,
-        Attachments(directory, stored),
+        stored["key"].tolist(),
         study.get("tuning"),
+        digests={column: stored[column].tolist() for column in BLOB_COLUMNS},
     )
 
 

@@ -44,7 +44,10 @@ class Tuned:
         There are no rows if the base won the search.
         """
         gain = [self._verdict.gain] if self._verdict.gain else []
-        return frames.effect_frame([("winner", gain), ("changes", self._verdict.earned)])
+        gtol = self._verdict.scores.view.limits["gtol"]
+        return frames.effect_frame(
+            [("winner", gain, gtol), ("changes", self._verdict.earned, gtol)]
+        )
 
     def trials(self) -> "pd.DataFrame":
         """The rows of trials.csv: the base, and then each candidate."""

@@ -1,6 +1,8 @@
 import itertools
 import math
+import re
 import shutil
+import subprocess
 
 import numpy as np
 import pytest
@@ -17,8 +19,8 @@ def make_study(tmp_path_factory):
 
     A cell is a cost, a dict of an Outcome's fields, None for a run that is still to do, or a
     tuple of those, one for each repeat. An infinite cost is a failure after one evaluation.
-    Each of `names` is a problem's name, or its (label, name, n). `infos` has further fields of
-    each method, and `limits` further rules.
+    Each of `names` is a problem's name, or the fields of its ProblemInfo. `infos` has further
+    fields of each method, and `limits` further rules. `looser` maps a gtol to a table of its own.
     """
 
     def run(cell):
@@ -35,7 +37,12 @@ def make_study(tmp_path_factory):
     def make(table, *, names=None, peers=(), levels=None, jac="separate", n=2, into=None, **study):
         infos, rules = study.pop("infos", {}), study.pop("limits", {})
         directory = into or tmp_path_factory.mktemp("study")
-        cells = [[c if isinstance(c, tuple) else (c,) for c in row] for row in table.values()]
+        tables = study.pop("looser", {}) | {rules.get("gtol", 1e-6): table}
+        grids = [
+            [[c if isinstance(c, tuple) else (c,) for c in row] for row in each.values()]
+            for each in tables.values()
+        ]
+        cells = grids[0]
         names = names or [f"p{i}" for i in range(len(cells[0]))]
         names = [name if isinstance(name, tuple) else (name, name, n) for name in names]
         repeats = len(cells[0][0])
@@ -50,16 +57,17 @@ def make_study(tmp_path_factory):
             for label in table
         ]
         limits = {"gtol": 1e-6, "jac": jac, "repeats": repeats} | rules
+        limits |= {"gtol": list(tables)} if len(tables) > 1 else {}
         study = {"title": "Test", "description": "", "ablation": None, "printed": []} | study
-        places = itertools.product(range(len(names)), range(repeats), range(len(methods)))
-        plan = [(p, r, m, f"{p} {r} {m}", 0) for p, r, m in places]
+        places = itertools.product(*map(range, (len(names), repeats, len(methods), len(tables))))
+        plan = [(p, r, m, f"{p} {r} {m} {t}", t) for p, r, m, t in places]
         with Writer(directory) as writer:
             writer.begin(
                 study | {"limits": limits}, methods, [ProblemInfo(*p) for p in names], plan
             )
-            for p, r, m, key, _ in plan:
-                if (cell := cells[m][p][r]) is not None:
-                    writer.add(key, (*names[p][1:], r), "{}", "{}", run(cell))
+            for p, r, m, key, t in plan:
+                if (cell := grids[t][m][p][r]) is not None:
+                    writer.add(key, (*names[p][1:3], r), "{}", "{}", run(cell))
         return directory
 
     return make
@@ -89,7 +97,33 @@ def tool():
 @pytest.fixture
 def no_figures(monkeypatch):
     """For tests of the other files, since figures take most of a report's time."""
-    monkeypatch.setattr(pdf, "figures", lambda findings, charts: {})
+    monkeypatch.setattr(pdf, "figures", lambda *arguments: {})
+
+
+@pytest.fixture(scope="session")
+def page_text():
+    def text(directory):
+        page = (directory / "report.html").read_text("utf-8").partition("<body>")[2]
+        return " ".join(re.sub("<[^>]*>", " ", page).split())
+
+    return text
+
+
+@pytest.fixture
+def typeset(tmp_path, tool):
+    """Compiles LaTeX in the bare article class, and returns each page's text."""
+
+    def run(source):
+        paper = rf"\documentclass{{article}}\begin{{document}}{source}\end{{document}}"
+        (tmp_path / "paper.tex").write_text(paper)
+        command = [tool("pdflatex"), "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, errors="replace")
+        assert done.returncode == 0, done.stdout
+        assert not re.search("Overfull|too large", done.stdout), done.stdout
+        command = [tool("pdftotext"), "-layout", "paper.pdf", "-"]
+        return subprocess.check_output(command, cwd=tmp_path, encoding="utf-8").split("\f")
+
+    return run
 
 
 @pytest.fixture(scope="session")

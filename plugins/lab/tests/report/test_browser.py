@@ -7,7 +7,8 @@ from math import inf
 
 import pytest
 
-from optcore_lab.report import write_report
+from optcore_lab.report import pdf, write_report
+from optcore_lab.results.history import History
 
 OFFLINE = [
     "--disable-gpu",
@@ -45,9 +46,15 @@ def report(make_study, awkward_names):
     table = {label: [95 + i] * 8 for i, label in enumerate(labels)}
     crash = {"status": "crashed", "reason": awkward_names[0], "nit": None, "gmax": inf}
     table["method-29"][:3] = [inf, crash, {"cost": 124, "f": 0.25}]
+    course = History()
+    course.add(0, 1, 1, 0, 0.0, 1.0, 1.0)
+    course.add(99, 99, 99, 0, 0.5, 0.0, 1e-7)
+    table["method-4"][0] = {"cost": 99, "history": course.packed()}
     names = [*awkward_names, "p4", "p5", "p6", "p7"]
     directory = make_study(table, names=names, title=awkward_names[0], description="<i>x</i>")
-    write_report(directory)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(pdf, "figures", lambda *arguments: {})
+        write_report(directory)
     # Alone in a folder, so that it can lean on no other file.
     (directory / "alone").mkdir()
     return (directory / "report.html").rename(directory / "alone" / "report.html")
@@ -140,3 +147,11 @@ def test_the_drawn_profile_ends_at_the_share_solved(page):
     zero, one = (float(tick.get_attribute("y")) for tick in (ticks.first, ticks.last))
     gap = chart.evaluate(height, "method-29") - chart.evaluate(height, "method-28")
     assert gap / (zero - one) == pytest.approx(2 / 8, abs=0.002)
+
+
+def test_the_curves_switch_to_the_gradient_and_to_time(page):
+    shown = page.locator("#convergence svg:visible").first
+    assert shown.get_attribute("aria-label").endswith("relative gap in f against nf + 3 ng")
+    page.select_option("#shows", "gradient")
+    page.select_option("#against", "time")
+    assert shown.get_attribute("aria-label").endswith("max|g| against seconds")

@@ -37,7 +37,7 @@ def test_the_choice_reaches_every_file(make_study, tmp_path):
     done = CliRunner().invoke(app, ["report", str(directory), *words, "--out", str(out)])
     assert done.exit_code == 0, done.output
     assert ["mine", "2/2", "4.00"] in [line.split()[:3] for line in done.stdout.splitlines()]
-    assert "ratio of nf + 7 ng" in done.stdout
+    assert "cost: nf + 7 ng over" in done.stdout
     assert "$n_f + 7 n_g$" in (out / "table.tex").read_text()
     assert {row[:2] for row in rows(out)} == set(
         itertools.product(["p/one", "p/two"], ["b, x=1", "mine"])
@@ -50,17 +50,17 @@ def test_the_choice_reaches_every_file(make_study, tmp_path):
 
 def test_curves_follow_their_methods_into_a_new_order(analyse):
     table = {"a": [10, 1], "b": [100, 2], "c": [1000, 3]}
-    scores = analyse(table, choice={"methods": "c,a", "problems": "p0", "cost": "nf"}).scores
-    (chart,) = Charts(scores).convergence
+    findings = analyse(table, choice={"methods": "c,a", "problems": "p0", "cost": "nf"})
+    (chart,) = Charts(findings).convergence["f", "cost"].sample
     ends = {series.style.label: 10 ** series.curve.x[-1] for series in chart.series}
     assert ends == pytest.approx({"a": 10, "c": 1000})
-    assert scores.labels[scores.reference] == "c"
+    assert findings.reference == "c"
 
 
 @pytest.mark.parametrize(("count", "choice"), [(9, {}), (12, {}), (20, {"methods": "*"})])
 def test_a_ninth_method_and_any_that_is_named_keep_a_look_of_their_own(analyse, count, choice):
-    scores = analyse({f"m{i}": [1 + i] for i in range(count)}, choice=choice).scores
-    styles = Charts(scores).styles.values()
+    findings = analyse({f"m{i}": [1 + i] for i in range(count)}, choice=choice)
+    styles = Charts(findings).styles.values()
     assert all(style.featured for style in styles)
     assert len({(style.colour, style.dashes) for style in styles}) == count
     assert drawing.FADED not in {style.colour for style in styles}
@@ -144,7 +144,7 @@ def test_folders_are_joined_by_name_and_size(make_study, tmp_path):
 def test_curves_follow_their_runs_across_folders(make_study, join):
     first = make_study({"a": [10, 20]}, names=["p", "q"])
     second = make_study({"b": [40, 30]}, names=["q", "p"])
-    charts = Charts(join(first, second, cost="nf").scores).convergence
+    charts = Charts(join(first, second, cost="nf")).convergence["f", "cost"].sample
     ends = {
         (c.title, s.style.label): np.round(10 ** s.curve.x[-1]) for c in charts for s in c.series
     }

@@ -11,23 +11,6 @@ from optcore_lab.report import labels, latex, write_report
 BETA = r"\(\beta_k^{\mathrm{HZ}}\) at 5% & $1"
 
 
-@pytest.fixture
-def typeset(tmp_path, tool):
-    """Compiles LaTeX in the bare article class, and returns each page's text."""
-
-    def run(source):
-        paper = rf"\documentclass{{article}}\begin{{document}}{source}\end{{document}}"
-        (tmp_path / "paper.tex").write_text(paper)
-        command = [tool("pdflatex"), "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, errors="replace")
-        assert done.returncode == 0, done.stdout
-        assert not re.search("Overfull|too large", done.stdout), done.stdout
-        command = [tool("pdftotext"), "-layout", "paper.pdf", "-"]
-        return subprocess.check_output(command, cwd=tmp_path, encoding="utf-8").split("\f")
-
-    return run
-
-
 def test_every_run_is_printed_once_over_several_pages(analyse, typeset):
     names = [f"family/a-long-name-of-some-problem-{p}" if p % 7 else f"p{p}" for p in range(130)]
     cells = {

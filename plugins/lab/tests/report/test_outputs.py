@@ -38,7 +38,7 @@ def test_a_real_study_is_redrawn_and_its_best_config_repeats_the_winning_run(tmp
     assert ran.exit_code == 0, ran.output
     drawn = {path: path.read_bytes() for path in out.iterdir() if path.suffix != ".sqlite"}
     others = {"findings.pdf", "data-profiles.pdf", "convergence.pdf", "table.tex", "report.html"}
-    others |= {"problems.tex"}
+    others |= {"problems.tex", "convergence-gradient.pdf"}
     assert {path.name for path in drawn} >= PROFILES | others | {"results.csv", "best.toml"}
     (out / "report.html").unlink()
     redrawn = CliRunner().invoke(app, ["report", str(out)])
@@ -59,7 +59,7 @@ def test_the_summary_gives_ratios_to_the_first_method_and_to_each_peer(make_stud
     table = {"a": [10, 10, 10], "b": [20, 80, inf], "p": [5, 5, 5], "q": [inf, 40, 40]}
     directory = make_study(table, peers=("p", "q"))
     summary = write_report(directory)
-    assert " ".join(line(summary, "method")) == "method solved vs a vs p vs q finding"
+    assert " ".join(line(summary, "method")) == "method solved cost vs p vs q finding"
     assert line(summary, "a")[1:5] == ["3/3", "1.00", "2.00", "0.25"]
     assert line(summary, "b")[1:5] == ["2/3", "4.00", "8.00", "2.00"]
     assert "p ranks first" in summary
@@ -76,7 +76,6 @@ def test_printed_figures_stand_beside_measured_ones_even_where_they_disagree(mak
     summary = write_report(directory)
     assert line(summary, "a p0")[-3:] == ["100", "104", "agrees"]
     assert line(summary, "a p1")[-3:] == ["17", "215", "disagrees"]
-    assert re.search(r"never backtrack\na +2/2 +1\n", summary)
     page = " ".join(re.sub("<[^>]*>", " ", (directory / "report.html").read_text("utf-8")).split())
     assert "Table 1 p1 a nit 17 215 disagrees" in page
 
@@ -168,17 +167,11 @@ def test_latex_escapes():
     assert latex.escape("[cg-hz--é β 最") == r"{[}cg-hz-{}-\'{e} $\beta$ {[}U+6700{]}"
 
 
-def test_the_table_compiles_without_packages_and_fits_the_page(awkward, analyse, tmp_path, tool):
+def test_the_table_compiles_without_packages_and_fits_the_page(awkward, analyse, typeset):
     names = [f"direction=number-{i}, line_search=strong-wolfe" for i in range(30)]
     long = latex.table(analyse({name: [1, 2 + i, inf] for i, name in enumerate(names)}))
     assert all(f"number-{i}," in long for i in range(30))
-    (tmp_path / "table.tex").write_text((awkward[0] / "table.tex").read_text() + long)
-    source = r"\documentclass{article}\begin{document}\input{table.tex}\end{document}"
-    (tmp_path / "paper.tex").write_text(source)
-    command = [tool("pdflatex"), "-halt-on-error", "-interaction=nonstopmode", "paper.tex"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, errors="replace")
-    assert done.returncode == 0, done.stdout
-    assert not re.search("Overfull|too large", done.stdout)
+    typeset((awkward[0] / "table.tex").read_text() + long)
 
 
 def test_the_benchmark_reports_on_the_runs_it_claims(tmp_path):

@@ -25,7 +25,7 @@ def heights(chart, label, places):
 
 
 def test_every_measure_gives_the_profile_worked_by_hand(analyse):
-    charts = Charts(analyse(COSTS).scores)
+    charts = Charts(analyse(COSTS))
     assert list(charts.performance) == ["cost", "iterations", "nf", "ng", "time"]
     for chart in charts.performance.values():
         for label, counts in SOLVED_WITHIN.items():
@@ -58,7 +58,7 @@ def test_data_profiles_worked_by_hand(analyse):
     a = {"trace": [[1, 1, 11], [14, 9, 1.009], [60, 10, 1.00011], [100, 100, 1]]}
     b = {"trace": [[1, 1, 11], [5, 5, 1.011], [20, 20, 1.00009]], "status": "no-progress"}
     crashed = {"trace": [], "status": "crashed"}
-    coarse, middle, fine = Charts(analyse({"a": [a, a], "b": [b, crashed]}, n=4).scores).data
+    coarse, middle, fine = Charts(analyse({"a": [a, a], "b": [b, crashed]}, n=4)).data
     budgets = np.log10([9.9, 10, 19.9, 20, 99, 100])
     assert heights(coarse, "a", budgets) == [0, 1, 1, 1, 1, 1]
     assert heights(middle, "a", budgets) == heights(fine, "a", budgets) == [0, 0, 0, 0, 0, 1]
@@ -69,7 +69,7 @@ def test_data_profiles_worked_by_hand(analyse):
 def test_a_convergence_curve_is_the_relative_gap_and_marks_only_success(analyse):
     a = {"trace": [[1, 3, 102], [10, 30, 3], [100, 300, 2]]}
     b = {"trace": [[1, 3, 102], [10, 30, 12]], "status": "no-progress"}
-    (chart,) = Charts(analyse({"a": [a], "b": [b]}).scores).convergence
+    (chart,) = Charts(analyse({"a": [a], "b": [b]})).convergence["f", "cost"].sample
     solved, failed = chart.series
     assert solved.curve.x == pytest.approx([1, 2, 3])
     assert solved.curve.y == pytest.approx([0, -2, -16])
@@ -78,14 +78,14 @@ def test_a_convergence_curve_is_the_relative_gap_and_marks_only_success(analyse)
 
 
 def test_thinning_a_long_profile_moves_it_by_less_than_a_pixel(analyse):
-    costs = np.arange(1000, 4000, 2)
-    chart = Charts(analyse({"a": [1000] * 1500, "b": costs.tolist()}).scores).performance["cost"]
+    costs = np.arange(1000, 4000, 4)
+    chart = Charts(analyse({"a": [1000] * 750, "b": costs.tolist()})).performance["cost"]
     taus = np.array([1.1, 2, 3, 4])
     assert heights(chart, "b", np.log2(taus)) == pytest.approx((taus - 1) / 3, abs=0.004)
 
 
 def test_methods_differ_by_more_than_colour(analyse):
-    styles = Charts(analyse({f"m{i}": [50 - i] for i in range(45)}).scores).styles.values()
+    styles = Charts(analyse({f"m{i}": [50 - i] for i in range(45)})).styles.values()
     featured = [style for style in styles if style.featured]
     assert {style.label for style in featured} == {"m0", *(f"m{i}" for i in range(38, 45))}
     assert len({style.colour for style in featured}) == 8
@@ -98,6 +98,6 @@ def test_methods_named_outside_an_ablation_are_coloured_before_its_variants(anal
     levels = {f"v{i}": {"x": str(i)} for i in range(12)}
     factors = {"x": [str(i) for i in range(12)]}
     ablation = {"base": "v0", "design": "one-at-a-time", "factors": factors}
-    styles = Charts(analyse(table, levels=levels, ablation=ablation).scores).styles.values()
+    styles = Charts(analyse(table, levels=levels, ablation=ablation)).styles.values()
     featured = [style.label for style in styles if style.featured]
     assert featured == [*(f"x={i}" for i in range(11, 5, -1)), "v0 (base)", "named"]

@@ -7,6 +7,7 @@ from optcore_lab.report import rules, text
 from optcore_lab.report.findings import Findings
 from optcore_lab.report.latex.escaping import escape, folded
 
+_BEGIN = r"\begin{table}"
 _MOST_WAITING = 8  # floats; LaTeX can hold only so many before it has placed them
 
 
@@ -27,13 +28,13 @@ def row(name: str, room: float, cells: Sequence[str]) -> Row:
     return Row([r"\raggedright\hangindent=1em " * (lines > 1) + first, *cells], lines)
 
 
-def caption(findings: Findings, *sentences: str) -> str:
-    """`sentences` between the study's title and its rules."""
+def caption(findings: Findings, *sentences: str, problems: int | None = None) -> str:
+    """`sentences` after the study's title and its rules."""
     scores = findings.scores
     title = escape(text.shorten(findings.title, 200))
     unfinished = ["The study is unfinished."] * (len(scores.runs) < scores.view.planned)
     whole = [
-        f"{title} ({text.plural(scores.problems, 'problem')}).",
+        f"{title} ({text.plural(problems or scores.problems, 'problem')}).",
         rules.solved_means(scores.view.limits, tex=True),
         *sentences,
         *unfinished,
@@ -52,14 +53,21 @@ def paged(tabular: Tabular, lines: int) -> Iterator[Tabular]:
     yield tabular._replace(rows=rows)
 
 
+def file(tables: Iterable[str]) -> str:
+    """A file of tables, each from `document`."""
+    parts = [f"% {text.SIGNATURE}. Needs no package, and takes booktabs' rules if it can.\n"]
+    for number, body in enumerate("".join(tables).split(_BEGIN)[1:]):
+        parts += ["\\clearpage\n" * (number > 0 and number % _MOST_WAITING == 0), _BEGIN, body]
+    return "".join(parts)
+
+
 def document(text_of_caption: str, pages: Iterable[Tabular], size: str, gap: int) -> str:
-    """The file. `size` is a font's command, and `gap` half the points between two columns."""
-    parts = [f"% {text.SIGNATURE}. Needs no package, and takes booktabs' rules if that is loaded."]
+    """One table. `size` is a font's command, and `gap` half the points between two columns."""
+    parts = []
     for number, page in enumerate(pages):
         continued = r"\addtocounter{table}{-1}\caption[]{Continued.}"
-        parts += [r"\clearpage"] * (number > 0 and number % _MOST_WAITING == 0)
         parts += [
-            r"\begin{table}",
+            _BEGIN,
             r"\providecommand{\toprule}{\hline\noalign{\smallskip}}%",
             r"\providecommand{\midrule}{\noalign{\smallskip}\toprule}%",
             r"\providecommand{\bottomrule}{\midrule}%",

@@ -12,9 +12,6 @@ from optcore_lab.report.standings import Standing
 
 _MOST_ROWS, _PAGE_LINES = 100, 42
 _NAME_WIDTH = 13  # em; a wider name folds
-_INTERVALS = (
-    r"Brackets hold 95\% paired bootstrap intervals over functions; clear effects are bold."
-)
 
 
 def table(findings: Findings) -> str:
@@ -31,7 +28,7 @@ def table(findings: Findings) -> str:
         "The change in problems solved, the cost ratio, and wins, ties and losses are against "
         f"{escape(findings.reference)}. The ratio is a geometric mean of "
         f"{rules.cost_as_tex(scores)} over the problems that both solve.",
-        _INTERVALS,
+        _intervals(findings),
         "Problems that a method does not apply to are left out." * (not scores.applies.all()),
         _shortened(len(rows), len(findings.standings)),
     )
@@ -60,7 +57,7 @@ def accuracy_table(findings: Findings) -> str:
         r"it and $\|g\|_\infty$ are medians. The ratio is a geometric mean of "
         f"{rules.cost_as_tex(findings.scores)} against {escape(findings.reference)}, over runs "
         "solved or not.",
-        _INTERVALS,
+        _intervals(findings),
         _shortened(len(rows), len(findings.accuracies)),
     )
     head = ["Converged", "Gap", r"$\|g\|_\infty$", _pair("Cost ratio")]
@@ -74,6 +71,11 @@ def _document(
     first = r"p{0.32\linewidth}" if any(row.lines > 1 for row in lines) else "l"
     pages = floats.paged(Tabular(first + columns, ["Method", *head], lines), _PAGE_LINES)
     return floats.document(caption, pages, r"\footnotesize", 4)
+
+
+def _intervals(findings: Findings) -> str:
+    over = rules.resampled(findings.scores)
+    return rf"Brackets hold 95\% paired bootstrap intervals over {over}; clear effects are bold."
 
 
 def _shortened(shown: int, total: int) -> str:

@@ -1,13 +1,17 @@
 """The figures as PDF, sized for a journal's column or page, with TrueType fonts embedded."""
 
 import io
+from collections.abc import Iterable
 
 import matplotlib.style
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 
-from optcore_lab.report import drawing, text
-from optcore_lab.report.charts import SAMPLE, Charts, spread
+from optcore_lab.report import drawing, rules, text
+from optcore_lab.report.charts import Charts
+from optcore_lab.report.curves import Kind
 from optcore_lab.report.findings import Findings
+from optcore_lab.report.pdf import gallery
 from optcore_lab.report.pdf.forest import forest
 from optcore_lab.report.pdf.layout import RC
 from optcore_lab.report.pdf.panels import one_each, panels
@@ -18,16 +22,20 @@ NAMES = (
     "variants.pdf",
     *(f"performance-{measure}.pdf" for measure in MEASURES),
     "performance-by-method.pdf",
+    "performance-by-tolerance.pdf",
     "data-profiles.pdf",
     "convergence.pdf",
+    "convergence-gradient.pdf",
     "cost-against-n.pdf",
+    "cost-against-parameters.pdf",
+    "solutions.pdf",
     "accuracy.pdf",
 )
-_MOST_SIZE_PANELS = 12
+_MOST_PANELS = 12
 
 
-def figures(findings: Findings, charts: Charts) -> dict[str, bytes]:
-    """The content of each of NAMES that the study has data for."""
+def figures(findings: Findings, charts: Charts, against: str) -> dict[str, bytes]:
+    """The content of each of NAMES that the study has data for. Curves go `against` that."""
     styles, cautions = list(charts.styles.values()), {"time": findings.timing_caution()}
     with matplotlib.style.context(["default", RC]):
         drawn = {
@@ -35,12 +43,19 @@ def figures(findings: Findings, charts: Charts) -> dict[str, bytes]:
             for measure, chart in charts.performance.items()
         }
         drawn["data-profiles.pdf"] = panels(charts.data, styles, 3, 2.1)
-        for name, found, most in (
-            ("convergence.pdf", charts.convergence, SAMPLE),
-            ("cost-against-n.pdf", charts.sizes, _MOST_SIZE_PANELS),
-        ):
-            if sample := [found[i] for i in spread(range(len(found)), most)]:
-                drawn[name] = panels(sample, styles, min(3, len(sample)), 1.9)
+        trends = dict(charts.trends)
+        sets = {
+            "performance-by-tolerance.pdf": charts.tolerances,
+            "cost-against-n.pdf": trends.pop("n", []),
+            "cost-against-parameters.pdf": [chart for found in trends.values() for chart in found],
+        }
+        for name, shows in (("convergence.pdf", "f"), ("convergence-gradient.pdf", "gradient")):
+            if sheet := charts.convergence.get(Kind(shows, against)):
+                sets[name] = sheet.sample
+        for name, found in sets.items():
+            if sample := drawing.spread(found, _MOST_PANELS):
+                columns = 2 if len(sample) == 4 else min(3, len(sample))
+                drawn[name] = panels(sample, styles, columns, 1.9 if columns == 3 else 2.3)
         if charts.accuracy:
             drawn["accuracy.pdf"] = panels(charts.accuracy, styles, 2, 2.5)
         if len(styles) > drawing.MOST_FEATURED:
@@ -51,11 +66,17 @@ def figures(findings: Findings, charts: Charts) -> dict[str, bytes]:
         leading = [group for group in findings.groups if group.key != "variants"]
         for name, groups in (("findings.pdf", leading), ("variants.pdf", variants)):
             if groups:
-                drawn[name] = forest(groups, findings.scores.cost_name)
-        return {name: _content(figure) for name, figure in drawn.items()}
+                scores = findings.scores
+                drawn[name] = forest(groups, scores.cost_name, rules.resampled(scores))
+        files = {name: _content([figure]) for name, figure in drawn.items()}
+        if charts.solutions.problems:
+            files["solutions.pdf"] = _content(gallery.pages(charts.solutions.problems))
+        return files
 
 
-def _content(figure: Figure) -> bytes:
+def _content(pages: Iterable[Figure]) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="pdf", metadata={"Creator": text.SIGNATURE, "CreationDate": None})
+    with PdfPages(buffer, metadata={"Creator": text.SIGNATURE, "CreationDate": None}) as file:
+        for page in pages:
+            file.savefig(page)
     return buffer.getvalue()

@@ -8,15 +8,15 @@ from matplotlib.lines import Line2D
 
 from optcore_lab.report import drawing
 from optcore_lab.report.effects import Effect
-from optcore_lab.report.findings import Group
+from optcore_lab.report.findings import FAMILY, Group
 from optcore_lab.report.pdf.layout import PAGE, Mathtext, fit, inches, place_axes
 
 _ROW = 0.16
 _MOST_EFFECTS = 48
 
 
-def forest(groups: Sequence[Group], cost_name: str) -> Figure:
-    """Each effect as two dots with their intervals."""
+def forest(groups: Sequence[Group], cost_name: str, resampled: str) -> Figure:
+    """Each effect as two dots with their intervals, which are over `resampled`."""
     shown: list[Group] = []
     for group in groups:
         if room := _MOST_EFFECTS - sum(len(g.effects) for g in shown):
@@ -31,7 +31,9 @@ def forest(groups: Sequence[Group], cost_name: str) -> Figure:
     height, width = _ROW * len(rows), (PAGE - left - 0.1) / 2 - 0.4
     total = height + 0.65
     figure = Figure((PAGE, total))
-    key = "Bars are 95% paired bootstrap intervals over functions. A hollow dot is no clear effect."
+    if any(group.key.startswith(FAMILY) for group in shown):
+        resampled += ", or over a family's members"
+    key = f"Bars: 95% paired bootstrap intervals over {resampled}. Hollow: no clear effect."
     figure.text(1 - 0.1 / PAGE, 0.05 / total, key, ha="right", color=drawing.MERIT_COLOURS[0])
     solved, cost = drawing.effect_axes([effect for _, effect in found])
     cost = cost._replace(title=f"cost ratio ({cost_name})")

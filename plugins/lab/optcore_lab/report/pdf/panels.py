@@ -27,11 +27,11 @@ _LINE = 0.16  # of a legend or a caution
 
 
 def _title_lines(title: str, room: float) -> list[str]:
-    """A title that is too long breaks at its commas."""
+    """A title that is too long breaks at its commas, or else before a member's arguments."""
     whole = fit(title, room)
     if whole == title or isinstance(whole, Mathtext):
         return [whole]
-    return [fit(part, room) for part in title.split(", ", 3)]
+    return [fit(part, room) for part in title.split(*((", ", 3) if ", " in title else (" ", 1)))]
 
 
 def _look(style: Style) -> dict[str, Any]:
@@ -79,6 +79,8 @@ def panels(
     size = FONT if columns <= 3 else 7.0
     titles = [_title_lines(chart.title, (step - gap + 0.06) * FONT / size) for chart in charts]
     headroom = 1.1 * size / 72 * (max(map(len, titles)) - 1)
+    one_variable = all(chart.x.title == charts[0].x.title for chart in charts)
+    headroom += 0 if one_variable else _LINE
     lines = textwrap.wrap(caution, int(18 * width))
     above = 0.2 + _LINE * len(lines)
     figure = Figure((width, above + rows * (pitch + headroom) + 0.02 + _LINE * legend_rows))
@@ -99,8 +101,8 @@ def panels(
                 linespacing=1.1,
                 parse_math=isinstance(titles[index][0], Mathtext),
             )
-        if index + columns >= len(charts):
-            axes.set_xlabel(chart.x.title)
+        if index + columns >= len(charts) or not one_variable:
+            axes.set_xlabel(fit(chart.x.title, step))
     if entries:
         figure.legend(
             [Line2D([], [], **_look(s), **(_marker(s) if s.featured else {})) for s in entries],

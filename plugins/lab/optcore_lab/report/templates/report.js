@@ -64,6 +64,14 @@ for (const button of all("button[data-all]")) {
   });
 }
 
+const selectors = all("#shows, #against");
+for (const selector of selectors) {
+  selector.addEventListener("change", () => {
+    const kind = selectors.map((each) => each.value).join(" ");
+    for (const sheet of all("[data-kind]")) sheet.hidden = sheet.dataset.kind !== kind;
+  });
+}
+
 // The runs stay in arrays, and only one page of them is ever in the document.
 const PAGE = 200;
 const ROW_CLASSES = { solved: "", "higher minimum": "flagged", "not-applicable": "muted" };

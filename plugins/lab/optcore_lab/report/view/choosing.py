@@ -1,8 +1,7 @@
-"""Narrowing a view to the reader's methods, problems, base and cost."""
+"""Narrowing a view to the reader's methods, problems, base, cost and tolerance."""
 
 import difflib
 import fnmatch
-import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from optcore.files import canonical
 from optcore_lab.report import labels, text
 from optcore_lab.report.cost import Cost
 from optcore_lab.report.view.runs import View
+from optcore_lab.results import PARAMETER_PREFIX
 
 _MOST_LISTED = 20
 
@@ -27,9 +27,15 @@ class Choice(NamedTuple):
     problems: str | Sequence[str] | None = None
     base: str | None = None
     cost: str | Mapping[str, float] | None = None
+    gtol: float | None = None
 
 
 def choose(view: View, choice: Choice) -> View:
+    if choice.gtol is not None:
+        if choice.gtol not in view.tolerances:
+            held = text.listing([f"{gtol:g}" for gtol in view.tolerances])
+            raise ConfigError(f"these results have no gtol {choice.gtol!r}. They hold {held}.")
+        view = view.at(choice.gtol)
     if choice.cost is not None:
         view = attrs.evolve(view, cost=Cost.parse(choice.cost, view.limits["jac"]))
     spellings = {
@@ -54,6 +60,9 @@ def _problem_spellings(view: View) -> _Spellings:
     first = view.runs.drop_duplicates("problem")
     for label, name, n in zip(first["problem"], first["name"], first["n"], strict=True):
         spellings[label] += [name, f"{name} n={n}"]
+    members = first[first.filter(like=PARAMETER_PREFIX).notna().any(axis=1)]
+    for label, family in zip(members["problem"], members["function"], strict=True):
+        spellings[label].append(family)
     return spellings
 
 
@@ -106,7 +115,7 @@ def _with_methods(view: View, kept: list[str]) -> View:
     by_label = {method.label: method for method in view.methods}
     note = f"Only {len(kept)} of the {len(by_label)} methods are compared."
     return attrs.evolve(
-        _with_runs(view, view.runs["method"].isin(kept).tolist()),
+        view.only(view.runs["method"].isin(kept)),
         methods=[by_label[label] for label in kept],
         plan={label: view.plan[label] for label in kept},
         printed=[figure for figure in view.printed if figure.method in kept],
@@ -119,14 +128,9 @@ def _with_problems(view: View, kept: set[str]) -> View:
     if len(kept) == len(view.problems):
         return view
     return attrs.evolve(
-        _with_runs(view, view.runs["problem"].isin(kept).tolist()),
+        view.only(view.runs["problem"].isin(kept)),
         problems=[label for label in view.problems if label in kept],
         plan={label: problems & kept for label, problems in view.plan.items()},
         printed=[figure for figure in view.printed if figure.problem in kept],
         notes=(*view.notes, f"Only {len(kept)} of the {len(view.problems)} problems are used."),
     )
-
-
-def _with_runs(view: View, kept: list[bool]) -> View:
-    runs = view.runs.loc[kept].reset_index(drop=True)
-    return attrs.evolve(view, runs=runs, traces=lambda: itertools.compress(view.traces(), kept))

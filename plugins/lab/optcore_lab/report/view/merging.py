@@ -1,7 +1,7 @@
 """Joining the runs of several folders, which must have been judged by the same rules."""
 
 import collections
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import attrs
 import numpy as np
@@ -9,11 +9,10 @@ import pandas as pd
 
 from optcore import ConfigError
 from optcore_lab.report import text
-from optcore_lab.report.profiles import Floats
 from optcore_lab.report.view.runs import View
 from optcore_lab.results import MethodInfo
 
-_CASE = ["name", "n", "repeat"]
+_CASE = ["name", "n", "repeat", "gtol"]
 _COURSE = ["status", "nit", "nfev", "njev"]
 
 
@@ -24,8 +23,8 @@ def merge(views: Mapping[str, View]) -> View:
     _check_rules(views)
     names = _method_names(views)
     frames = [
-        view.runs.assign(method=view.runs["method"].map(names[folder]), folder=folder)
-        for folder, view in views.items()
+        view.runs.assign(method=view.runs["method"].map(names[folder]), folder=folder, source=i)
+        for i, (folder, view) in enumerate(views.items())
     ]
     runs = pd.concat(frames, ignore_index=True)
     _check_problems(runs)
@@ -33,12 +32,7 @@ def merge(views: Mapping[str, View]) -> View:
     runs["problem"] = runs["name"].where(sizes == 1, runs["name"] + " n=" + runs["n"].astype(str))
     plan = _plan(runs, names)
     runs = runs.drop_duplicates([*_CASE, "method"]).drop(columns="folder")
-    runs = runs.iloc[np.lexsort((runs["repeat"], runs["problem"].factorize()[0]))]
-    places = runs.index.tolist()
-
-    def traces() -> Iterator[Floats]:
-        stored = [trace for view in views.values() for trace in view.traces()]
-        return (stored[place] for place in places)
+    runs = runs.iloc[np.lexsort((-runs["gtol"], runs["repeat"], runs["problem"].factorize()[0]))]
 
     leader = next((folder for folder, view in views.items() if view.ablation), next(iter(views)))
     ablation = views[leader].ablation
@@ -55,7 +49,7 @@ def merge(views: Mapping[str, View]) -> View:
         environments=[e for i, e in enumerate(environments) if e not in environments[:i]],
         printed=[],
         runs=runs.reset_index(drop=True),
-        traces=traces,
+        sources=[view.sources[0] for view in views.values()],
         plan=plan,
         notes=(f"The runs come from {text.one_line(text.listing(list(views)))}.",),
     )
@@ -65,7 +59,7 @@ def _check_rules(views: Mapping[str, View]) -> None:
     (first, view), *others = views.items()
     for folder, other in others:
         keys = [k for k in view.limits | other.limits if k != "move" or view.limits["repeats"] > 1]
-        if differing := [k for k in keys if view.limits.get(k) != other.limits.get(k)]:
+        if differing := [k for k in keys if _shown(view, k) != _shown(other, k)]:
             rules = [
                 f"{key} is {_shown(view, key)} in {first} and {_shown(other, key)} in {folder}"
                 for key in differing
@@ -77,7 +71,10 @@ def _check_rules(views: Mapping[str, View]) -> None:
 
 
 def _shown(view: View, rule: str) -> object:
-    return "unset" if view.limits.get(rule) is None else view.limits[rule]
+    if rule == "gtol":
+        return text.listing([repr(float(gtol)) for gtol in view.tolerances])
+    value = view.limits.get(rule)
+    return "unset" if value is None or value is False else value
 
 
 def _check_problems(runs: pd.DataFrame) -> None:
