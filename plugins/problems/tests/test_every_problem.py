@@ -96,7 +96,7 @@ def test_the_catalogue_is_complete_and_described():
         "mgh/meyer nist/mgh10-1 nist/mgh10-2 cutest/mgh10ls cutest/mgh10sls",
         "mgh/wood andrei/extended-wood cutest/woods cutest-bounded/hs38",
         "nist/hahn1-1 nist/hahn1-2 cutest/hahn1ls",
-        "liu/problem-2 liu/problem-2-seed-2 liu/problem-2-seed-5 liu/problem-2-seed-8",
+        "liu/problem-2-seed-2 liu/problem-2-seed-5 liu/problem-2-seed-8 liu/problem-2",
         "andrei/arwhead cutest/arwhead",
         "andrei/raydan-1",
     ],
