@@ -145,7 +145,7 @@ def test_memory_is_a_few_vectors_however_long_the_run(method):
         g = weights * x
         return g @ x / 2, g
 
-    if solver.direction.name == "bfgs":
+    if solver.direction.name in ("bfgs", "ssbroyden"):
         with pytest.raises(optcore.ConfigError, match=r"max_n = 5000\. Use lbfgs"):
             solver.minimize(both, x0, jac=True)
         return

@@ -12,7 +12,8 @@ def test_a_curved_valley_is_solved_to_the_tolerance(banana, record, method):
     result = optcore.minimize(fun, banana.x0, method=method)
     assert result.success
     assert np.abs(banana.jac(result.x)).max() <= 1e-6
-    assert (result.nfev, fun.repeats) == (fun.calls, 0)
+    assert result.nfev == fun.calls
+    assert fun.repeats == (method == "auto")  # which leaves the model at the answer
 
 
 @pytest.mark.parametrize("unit", [1e-20, 1e-8, 1e4, 1e10, 1e20])

@@ -85,7 +85,7 @@ def test_a_wrong_gradient_is_named(cup, record, search):
     assert "check_gradient" in result.message
     assert result.fun == cup.fun(result.x) <= cup.fun(np.array(cup.x0))
     assert fun.calls < 1000
-    assert fun.repeats == 0
+    assert fun.repeats <= 2  # only where a gradient is wanted at an earlier trial
 
 
 def test_one_wrong_entry_is_named_too(banana):

@@ -1,5 +1,6 @@
 """Every shipped method and search, on random convex problems, scalings and budgets."""
 
+import collections
 import itertools
 
 import numpy as np
@@ -67,8 +68,11 @@ def test_results_are_honest(record, method, problem, joint, maxfev, maxiter, tol
         assert np.abs(jac(result.x)).max() <= gtol
     else:
         assert result.fun == min(f for f in values.results if np.isfinite(f))
+    # In one step, a point comes up again only for the sake of a gradient there.
+    differentiated = {x.tobytes() for x in gradients.points} if not joint else set()
     for start, end in itertools.pairwise([*ends, values.calls]):
-        assert len({x.tobytes() for x in values.points[start:end]}) == end - start
+        seen = collections.Counter(x.tobytes() for x in values.points[start:end])
+        assert all(times <= 1 + (x in differentiated) for x, times in seen.items())
 
 
 @pytest.mark.parametrize("search", names("line_search"))

@@ -136,7 +136,9 @@ def test_every_name_added_since_the_release_is_yielded(kind, request):
     old |= {key.split()[1] for key in released["components"] if key.split()[0] == kind}
     registry = optcore.Registry.default()
     for name, owner, _ in registry.entries(kind):
-        assert registry.yields(owner, name) == (name not in old), name
+        # A name is yielded in every kind at once, as `cg-fr` is for the method of that name.
+        shared = kind == "direction" and name.startswith("cg-")
+        assert registry.yields(owner, name) == (name not in old) or (shared and name in old), name
 
 
 @pytest.mark.parametrize("style", ["wrapper", "hookwrapper"])

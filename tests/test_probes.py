@@ -265,5 +265,5 @@ def test_a_run_that_goes_on_after_a_success_keeps_the_lower_one(x0, other):
     assert whole.success
     assert whole.x[0] == pytest.approx(min(np.roots([1, 0, -1, 0.01])), abs=1e-6)
     cut = twice.minimize(wells, [x0], jac=True, maxfev=whole.nfev - 3)
-    assert cut.success
-    assert abs(cut.jac[0]) <= 1e-6
+    assert cut.success == (x0 < 0)  # a limit that cuts off a lower attempt is reported
+    assert cut.fun == pytest.approx(whole.fun, abs=1e-6)

@@ -50,5 +50,6 @@ class LowestPoint:
         """Pay for the gradient at a bare point that is lowest, if the budget allows."""
         if self.bare_x is not None and self.bare_f < self.f:
             with contextlib.suppress(BudgetSpent):
-                g = objective.gradient(self.bare_x.copy(), self.bare_f).copy()
+                call = objective.owed if self.bare_f == objective.least else -1
+                g = objective.gradient(self.bare_x.copy(), self.bare_f, call).copy()
                 self.note_point(self.bare_x, self.bare_f, g, space)

@@ -64,11 +64,14 @@ class Objective:
         self.max_evaluations = self.max_seconds = math.inf
         self.started = perf_counter()
         self.precision = EPSILON
+        # While the least value lacks its gradient, `owed` is the number of its call, and one call
+        # is kept back: a result needs that gradient, and `jac` needs `fun` first.
+        self.least, self.owed = math.inf, 0
         self.single_values = 0  # how many values in a row fitted a float32; -1 once one did not
 
     def evaluate(self, x: Vector) -> tuple[float, Vector | None]:
         """The value, and the user's own gradient array if it comes with it."""
-        if self.nfev >= self.max_evaluations or self.max_seconds < math.inf:
+        if self.nfev + 1 >= self.max_evaluations or self.max_seconds < math.inf:
             self.afford(1)
         self.nfev += 1
         try:
@@ -91,6 +94,8 @@ class Objective:
             self._learn_precision(f)
         if type(g) is _ARRAY and g.dtype is FLOAT and g.ndim == 1 and len(g) == len(x):
             return f, g
+        if self.supply == "separate" and -math.inf < f < self.least:
+            self.least, self.owed = f, self.nfev
         if not self._joint or not math.isfinite(f):
             return f, None
         return f, flat_vector(g, self.shape, "The gradient")
@@ -104,6 +109,8 @@ class Objective:
         if self._joint:
             g = self.evaluate(x)[1]
             return np.full(x.size, math.nan) if g is None else g
+        if f <= self.least:
+            self.owed = 0
         if call != self.nfev:
             self.evaluate(x.copy())
         if self.max_seconds < math.inf:
@@ -170,7 +177,7 @@ class Objective:
 
     def afford(self, calls: int) -> None:
         """Raise BudgetSpent unless there is room for so many more calls of `fun`."""
-        if self.nfev + calls > self.max_evaluations:
+        if self.nfev + calls + bool(calls and self.owed) > self.max_evaluations:
             raise BudgetSpent(out_of_evaluations(self.max_evaluations))
         if perf_counter() - self.started >= self.max_seconds:
             reason = f"Reached the time limit of {self.max_seconds:g} s. Allow more to go on."

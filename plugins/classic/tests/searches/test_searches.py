@@ -21,7 +21,7 @@ def trials(phi, slope, trial, search):
         lambda x: seen.append(x[0]) or phi(x[0]), [0.0], jac=slope, method=method, maxiter=1, gtol=0
     )
     assert result.nit == 1
-    return seen[1:]
+    return list(dict.fromkeys(seen[1:]))  # the lowest may come again, for its gradient
 
 
 @pytest.mark.parametrize(("trial", "count"), [(1e-3, 6), (0.1, 3), (10, 1), (1e3, 4)])

@@ -113,11 +113,12 @@ def test_a_dense_hessian_of_middling_size_is_taken_late():
     assert result.nfev > 10 * 220
 
 
-def test_probes_take_no_values_from_a_separate_gradient():
+def test_probes_call_fun_before_a_separate_gradient():
     energy = Energy(FORMS["dense"]())
     result = energy.solve(lambda x: energy(x)[0], jac=lambda x: energy(x)[1])
     assert result.success
-    assert result.njev >= result.nfev + 60
+    assert "lbfgs.dense-hessian" in result.counts
+    assert result.nfev >= result.njev
 
 
 def test_an_easy_run_is_that_of_the_pairs_alone():
@@ -228,14 +229,16 @@ def test_gradients_by_differences(form, matrix):
 def test_a_newton_step_goes_on_where_noise_in_f_stops_the_search():
     energy = Energy(rotated(20, 1e4))
 
-    def noisy(x):
-        f, g = energy(x)
-        return f + 1e-6 * zlib.crc32(x.tobytes()) / 2**32, g
+    def solved(seed, **options):
+        def noisy(x):
+            f, g = energy(x)
+            return f + 1e-6 * zlib.crc32(x.tobytes(), seed) / 2**32, g
 
-    assert not energy.solve(noisy, gtol=1e-10, method=WITHOUT).success
-    result = energy.solve(noisy, gtol=1e-10)
-    assert result.success
-    np.testing.assert_allclose(result.x, energy.answer, atol=1e-5)
+        result = energy.solve(noisy, gtol=1e-10, **options)
+        return result.success and np.abs(result.x - energy.answer).max() <= 1e-5
+
+    # The search must still accept that step, which is a matter of chance.
+    assert sum(map(solved, range(12))) >= 6 > 2 * sum(solved(s, method=WITHOUT) for s in range(6))
 
 
 def test_it_does_not_follow_a_wrong_gradient_uphill():

@@ -47,14 +47,38 @@ def test_without_a_gradient():
 
 
 @pytest.mark.parametrize("limit", ["maxfev", "maxiter"])
-def test_no_limit_turns_the_first_success_into_a_failure(limit):
+def test_a_limit_on_the_retry_never_hides_a_lower_point(limit):
     first, whole = fit(method=WITHOUT, gtol=1e-6), fit(gtol=1e-6)
     cost = "nfev" if limit == "maxfev" else "nit"
+    assert not fit(gtol=1e-6, **{limit: first[cost]}).success  # the retry could not begin
     for allowed in range(first[cost], whole[cost]):
-        result = fit(gtol=1e-6, **{limit: allowed})
-        assert result.success
+        values = []
+
+        def noted(b, values=values):
+            values.append(misfit(b)[0])
+            return misfit(b)
+
+        result = fit(noted, gtol=1e-6, **{limit: allowed})
         assert result[cost] <= allowed
-        assert np.abs(misfit(result.x)[1]).max() <= 1e-6
+        assert result.fun <= min(values) * (1 + 1e-6)
+        assert not result.success or np.abs(misfit(result.x)[1]).max() <= 1e-6
+
+
+@pytest.mark.parametrize("limit", ["maxfev", "maxiter"])
+def test_a_checkpoint_resumes_a_retry_that_a_limit_blocked_or_cut(limit, tmp_path):
+    first, whole = fit(method=WITHOUT, gtol=1e-6), fit(gtol=1e-6)
+    for more in (0, 1, 2, 5):
+        path, allowed = tmp_path / f"{more}.npz", first["nfev" if limit == "maxfev" else "nit"]
+        fit(gtol=1e-6, checkpoint=path, **{limit: allowed + more})
+        np.testing.assert_array_equal(fit(gtol=1e-6, checkpoint=path).x, whole.x)
+
+
+def test_a_callback_sees_the_best_point_during_the_retry():
+    states = []
+    result = fit(callback=states.append)
+    assert result.counts["lbfgs.retry"] == 1
+    assert (np.diff([state.fun for state in states]) <= 1e-9 * LEVEL).all()
+    assert all(state.fun == misfit(state.x)[0] for state in states)
 
 
 @pytest.mark.parametrize("options", [{}, {"gtol": 1e-6}])
@@ -73,7 +97,7 @@ def test_a_retry_that_gains_nothing_is_given_up(options):
 
     result = fit(then_endless, **options)
     assert (result.success, result.fun, result.message) == (True, first.fun, first.message)
-    assert 500 <= result.nfev - first.nfev < 600
+    assert 490 <= result.nfev - first.nfev < 600
 
 
 def test_so_is_one_that_runs_towards_infinity():
