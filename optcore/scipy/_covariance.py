@@ -17,7 +17,7 @@ from optcore._scipy_style.call import Call
 from optcore._scipy_style.functions import ComplexStep
 from optcore.scipy._handover import DIFFERENCES, with_autodiff
 from optcore.scipy._inverse import inverse_hessian
-from optcore.scipy._neighbourhood import Neighbourhood
+from optcore.scipy._neighbourhood import Mask, Neighbourhood
 
 # Up to these sizes the whole matrix is cheap: about 6 n gradients, or else 2 n^2 values.
 _SMALL, _SMALL_BY_VALUES = 500, 100
@@ -68,12 +68,12 @@ class Covariance:
         self._warn_of_bounds()
         if unknown.any():
             _warn(
-                f"Within its noise, f does not determine the variables {_listed(unknown)}, so "
-                "hess_inv is NaN for them. Remove redundant parameters, or give a more precise jac."
+                f"Within its noise, f does not determine {_listed(unknown)}, so "
+                "hess_inv is NaN there. Remove redundant parameters, or give a more precise jac."
             )
         if weak.any():
             _warn(
-                f"f hardly determines a combination of the variables {_listed(weak)}, so their "
+                f"f hardly determines a combination of {_listed(weak)}, so their "
                 "standard errors are unreliable. Remove redundant parameters, or add data."
             )
         if not positive:
@@ -128,6 +128,8 @@ class Covariance:
         x, g = self.x, self.g
         lower, upper = self.call.box or (-math.inf, math.inf)
         held = ((x == lower) & ~(g <= 0)) | ((x == upper) & ~(g >= 0))
+        reach = np.asarray(self.call.options.get("max_step", math.inf), dtype=float)
+        lower, upper = np.maximum(lower, x - reach), np.minimum(upper, x + reach)
         # Zero is often the edge of the domain, as for a variance.
         lower = np.where(held, x, np.maximum(lower, np.where(x > 0, x / 2, -math.inf)))
         upper = np.where(held, x, np.minimum(upper, np.where(x < 0, x / 2, math.inf)))
@@ -154,9 +156,9 @@ class Covariance:
         lower, upper = self.call.box or (-math.inf, math.inf)
         if (active := ((self.x == lower) | (self.x == upper)) & (lower < upper)).any():
             _warn(
-                f"The variables {_listed(active)} are at a bound, where standard errors do not "
-                "apply. hess_inv treats those that press against it as fixed, with a variance of "
-                "0. To fix a variable on purpose, give it equal bounds."
+                f"x is at a bound in {_listed(active)}, where a standard error does not apply. "
+                "hess_inv treats a variable that presses against its bound as fixed, with a "
+                "variance of 0. To fix one on purpose, give it equal bounds."
             )
 
 
@@ -185,6 +187,7 @@ def _conjugate_gradients(
     return found, not failed
 
 
-def _listed(mask: Vector) -> str:
+def _listed(mask: Mask) -> str:
     indices = np.flatnonzero(mask)
-    return ", ".join(map(str, indices[:10])) + ", ..." * (len(indices) > 10)
+    listed = ", ".join(map(str, indices[:10])) + ", ..." * (len(indices) > 10)
+    return f"the variable{'s' * (len(indices) > 1)} {listed}"

@@ -141,8 +141,10 @@ def heeding_the_note(run: Callable[[], Result]) -> Result:
     for note in notes:
         if note.x is None or note.x0 is None or note.has_lapsed(result.fun):
             continue
-        cut_short = result.status in LIMITS or result.counts.get("diagnosis.crawl")
-        if cut_short and (not note.renewed or result.nit >= note.k + _TRIAL):
+        gave_up = result.status not in (Status.CONVERGED, Status.CALLBACK)
+        cut_short = result.status in LIMITS or (gave_up and "diagnosis.crawl" in result.counts)
+        # On one and the same step, scipy too puts a limit before a tolerance.
+        if cut_short and result.nit >= note.k + (_TRIAL if note.renewed else 1):
             result.success, result.status = True, Status.CONVERGED
             result.message = (
                 "Converged by scipy's default tolerances, and f has hardly fallen since they held. "

@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 
 from optcore import Vector
-from optcore.scipy._neighbourhood import Bend, Neighbourhood, fitting
+from optcore.scipy._neighbourhood import Bend, Mask, Neighbourhood, fitting
 
 _MAX_PASSES = 3
 _GOAL = 1e-4  # the relative error of the inverse at which to stop
@@ -28,8 +28,8 @@ class Inverse(NamedTuple):
     """f does not determine the variables `unknown`, whose rows are NaN, and hardly the `weak`."""
 
     matrix: Vector
-    unknown: Vector
-    weak: Vector
+    unknown: Mask
+    weak: Mask
     positive: bool
 
 
@@ -96,7 +96,7 @@ def _axis_bends(near: Neighbourhood) -> list[Bend]:
 
 def _weak(
     near: Neighbourhood, inverse: Vector, weights: Vector, steps: Vector, rank: int
-) -> tuple[Vector, bool]:
+) -> tuple[Mask, bool]:
     """The variables in directions that are all but flat, and whether the others curve upwards."""
     variances, vectors = np.linalg.eigh(inverse * np.outer(weights, weights))
     order = np.argsort(np.abs(variances))[-rank:]

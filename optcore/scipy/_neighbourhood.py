@@ -3,12 +3,15 @@
 import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import attrs
 import numpy as np
+from numpy.typing import NDArray
 
 from optcore import Vector, estimate
+
+Mask = NDArray[np.bool_]
 
 # No near ratio of small integers, or steps of 10 and 37 ulps of a float32 would agree exactly.
 _RATIO = 2 + math.sqrt(3)
@@ -50,7 +53,7 @@ class Neighbourhood:
     starts: Vector
 
     @property
-    def free(self) -> Any:
+    def free(self) -> Mask:
         return self.lower < self.upper
 
     @property

@@ -6,6 +6,7 @@ import runpy
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -28,6 +29,24 @@ def number_after(label, output):
 def the_self_scaled_method_trains_best(output):
     assert number_after("ssbroyden  loss", output) < number_after("\nbfgs       loss", output) / 200
     assert number_after("ssbroyden  largest error in u", output) < 1e-6
+
+
+@claims("likelihood_fit")
+def the_errors_are_those_of_the_exact_information(output):
+    lifetimes = 5000 * np.random.default_rng(0).weibull(1.8, size=200)
+    shape, scale = number_after("shape", output), number_after("scale", output)
+    failures, logs = np.sum(lifetimes < 6000), np.log(np.minimum(lifetimes, 6000) / scale)
+    powers = np.exp(shape * logs)
+    assert powers.sum() == pytest.approx(failures, rel=1e-3)  # the scale's likelihood equation
+    cross = -shape / scale * powers @ logs
+    information = [
+        [failures / shape**2 + powers @ logs**2, cross],
+        [cross, failures * (shape / scale) ** 2],
+    ]
+    errors = np.sqrt(np.diag(np.linalg.inv(information)))
+    printed = [float(error) for error in re.findall(r"error of (\S+)", output)]
+    assert printed == pytest.approx(errors[[0, 1, 0]], rel=2e-3)
+    assert "variables 1, 2" in output
 
 
 def test_the_pytorch_model_is_trained():

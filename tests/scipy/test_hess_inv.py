@@ -128,7 +128,7 @@ def test_bounds_are_kept_and_held_variables_have_no_variance(exact, record):
     result = minimize(fun, best, jac=jac if exact else None, bounds=box)
     true = np.zeros((4, 4))
     true[1:3, 1:3] = np.linalg.inv(hessian[1:3, 1:3])
-    with pytest.warns(OptimizeWarning, match="variables 0 are at a bound") as told:
+    with pytest.warns(OptimizeWarning, match="at a bound in the variable 0,") as told:
         np.testing.assert_allclose(result.hess_inv.todense(), true, atol=1e-4)
     assert [warning.filename for warning in told] == [__file__]
     points = np.array(fun.points + jac.points)
@@ -189,6 +189,13 @@ def test_jac_follows_fun_at_the_same_point():
 
     result = minimize(fun, np.zeros(2), jac=lambda x: np.sinh(last), options={"maxiter": 0})
     assert_same_covariance(result.hess_inv, np.eye(2))
+
+
+def test_probes_keep_within_max_step(record):
+    fun = record(lambda x: np.cosh(x - 100).sum())
+    result = minimize(fun, [100.0, 100.0], options={"max_step": [1e-3, np.inf], "maxiter": 0})
+    assert_same_covariance(result.hess_inv, np.eye(2))
+    assert np.abs(np.array(fun.points)[:, 0] - 100).max() <= 1.01e-3
 
 
 def chain(n, exact=True, **keywords):

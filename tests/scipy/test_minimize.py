@@ -136,6 +136,19 @@ def test_maxcor_is_the_memory(minimize):
     assert minimize(rosen, X0, method="L-BFGS-B", jac=rosen_der, options=options).fun == direct.fun
 
 
+@either
+def test_workers_take_the_differences(minimize):
+    batches = []
+
+    def workers(function, points):
+        batches.append(list(points))
+        return map(function, batches[-1])
+
+    shared, alone = minimize(rosen, X0, options={"workers": workers}), minimize(rosen, X0)
+    assert (list(shared.x), shared.nfev) == (list(alone.x), alone.nfev)
+    assert sum(map(len, batches)) > shared.nfev / 2
+
+
 def test_hess_inv0_gives_the_first_direction():
     start = np.linalg.inv(rosen_hess(np.ones(3)))
     options = {"hess_inv0": start, "maxiter": 1}
