@@ -28,7 +28,7 @@ def main() -> None:
 
 def write_reference(check: bool) -> None:
     registry = optcore.Registry.default()
-    texts = {"catalogue.md": catalogue.catalogue_page(registry), "api.md": api.api_page()}
+    texts = catalogue.pages(registry) | {"api.md": api.api_page()}
     if registry.failures:
         sys.exit(f"Mend these broken plugins first: {', '.join(registry.failures)}.")
     pages = {DOCS / name: text for name, text in texts.items()}
@@ -36,6 +36,7 @@ def write_reference(check: bool) -> None:
     if check and stale:
         sys.exit(f"Stale: {', '.join(p.name for p in stale)}. Run `python docs/generate.py`.")
     for path in stale:
+        path.parent.mkdir(exist_ok=True)
         path.write_text(pages[path], "utf-8", newline="\n")
 
 

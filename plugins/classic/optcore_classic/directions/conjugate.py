@@ -45,7 +45,7 @@ class FletcherReeves(Conjugate):
 
 @attrs.frozen
 class PolakRibiere(Conjugate):
-    """Conjugate gradient: beta = g.y / g_old.g_old (Polak and Ribière; Polyak, 1969)."""
+    """Conjugate gradient: beta = g.y / g_old.g_old (Polak and Ribière, 1969; Polyak, 1969)."""
 
     name = "cg-prp"
 

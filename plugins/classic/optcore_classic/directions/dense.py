@@ -121,7 +121,8 @@ class SelfScaledBroyden(_Dense):
         sigma = 1 + a theta
         phi = (1 - theta) / sigma
         r = sigma^(1 / (1 - n))
-        tau = min(1, 1 / b) min(r, 1 / theta) if theta > 0 else min(min(1, 1 / b) r, sigma)
+        tau = min(1, 1 / b) min(r, 1 / theta), if theta > 0
+        tau = min(min(1, 1 / b) r, sigma), otherwise
 
     A step with s.y <= 0 leaves H alone. Departures: where a = 0, as in one dimension, theta
     is 0. After a step that a bound has bent, s.Bs is only an estimate, so phi is kept from falling

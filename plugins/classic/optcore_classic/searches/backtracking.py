@@ -38,9 +38,9 @@ class Armijo(LineSearch):
 
 @attrs.frozen
 class GrippoLamparielloLucidi(LineSearch):
-    """Shrinks the trial until f(x + a d) <= max(last `memory` values of f) + c1 a g.d.
+    """Shrinks the trial until f(x + a d) <= F + c1 a g.d, where F is a recent maximum of f.
 
-    Grippo, Lampariello and Lucidi (1986).
+    Grippo, Lampariello and Lucidi (1986). F is the largest of the last `memory` values of f.
     """
 
     name = "gll"
