@@ -7,6 +7,9 @@ import attrs
 from optcore import Line, State, Stepsize, parameter
 from optcore.toolkit import first_parameter, first_step, parabola_minimum, same_length
 
+_REACHABLE = 5  # a search lengthens its trial so many times in one call
+_LINEAR = 0.05  # a bend under this share of the fall leaves nine tenths of the slope
+
 
 @attrs.frozen
 class Constant(Stepsize):
@@ -14,7 +17,8 @@ class Constant(Stepsize):
 
     The first trial is `value` too, unless `first` says otherwise. Along -g, "inverse-gradient"
     makes a step of length 1 in the norm `first_norm`. In the 2-norm, that moves each of many
-    variables by little, which keeps a cluster of atoms in its basin.
+    variables by little, which keeps a cluster of atoms in its basin. Where f proves all but linear
+    over that step, the trial is the minimum of its parabola, but no longer than in the max-norm.
     """
 
     name = "constant"
@@ -28,8 +32,20 @@ class Constant(Stepsize):
         trial = first_step(self.first, state, line)
         if self.first == "inverse-gradient" and self.first_norm == "euclidean":
             relative = state.kernels.scale(trial, state.g)  # g.g itself may overflow
-            return trial / math.sqrt(state.kernels.dot(relative, relative))
+            short = trial / math.sqrt(state.kernels.dot(relative, relative))
+            return short if state.k else _lengthened(line, short, trial)
         return trial
+
+
+def _lengthened(line: Line, short: float, longest: float) -> float:
+    """Spares a search the calls of extrapolating from `short`, which it would try in any case."""
+    if longest <= _REACHABLE * short:
+        return short
+    fall = -short * line.slope0
+    bend = line.value(short) - line.f0 + fall
+    if not line.noise() < bend < _LINEAR * fall:
+        return short
+    return min(short * fall / (2 * bend), longest)
 
 
 @attrs.frozen

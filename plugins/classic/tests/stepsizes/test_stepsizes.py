@@ -70,3 +70,17 @@ def test_a_preconditioner_is_a_change_of_variables(name):
 
     scaled = root * path(WEIGHTS * root**2, 1 / root)
     np.testing.assert_allclose(path(WEIGHTS, np.ones(3), precondition=root**2), scaled, atol=1e-9)
+
+
+@pytest.mark.parametrize(("centre", "second"), [(0.02, None), (0.4, 0.4), (30.0, 1.0)])
+def test_a_first_step_of_unit_length_is_lengthened_where_f_is_nearly_linear(centre, second):
+    seen = []
+
+    def bowl(x):
+        seen.append(x[0])
+        return (x - centre) @ (x - centre), 2 * (x - centre)
+
+    optcore.minimize(bowl, np.zeros(10_000), jac=True, maxiter=1)
+    expected = [0.0, 0.01] if second is None else [0.0, 0.01, second]
+    assert seen[: len(expected)] == pytest.approx(expected)
+    assert second is not None or len(seen) == 2
