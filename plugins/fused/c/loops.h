@@ -195,6 +195,31 @@ static void end_pairs_direction(Operands p, Size from, Size to, double *sums) {
     add_rows(p.S, p.m, p.n, p.w, from, to, p.out);
 }
 
+/* ---- A band. L has a unit diagonal, and row j of `lower` is its column j from there down. ----
+
+   Each entry waits for the one before, so these cover whole vectors, and carry that one along. */
+
+/* out = pivots (L^-1 v) */
+VECTORISED static void solve_band(Size n, Size columns, In lower, In pivots, In v, Out out) {
+    double latest = out[0] = v[0];
+    for (Size i = 1; i < n; i++) {
+        double rest = v[i];
+        for (Size k = 2; k < columns && k <= i; k++) rest -= lower[(i - k) * columns + k] * out[i - k];
+        out[i] = latest = columns > 1 ? rest - lower[(i - 1) * columns + 1] * latest : rest;
+    }
+    for (Size i = 0; i < n; i++) out[i] *= pivots[i];
+}
+
+/* out = L^-T (pivots v) */
+static void solve_band_transposed(Size n, Size columns, In lower, In pivots, In v, Out out) {
+    double latest = out[n - 1] = pivots[n - 1] * v[n - 1];
+    for (Size i = n - 2; i >= 0; i--) {
+        double rest = pivots[i] * v[i];
+        for (Size k = 2; k < columns && i + k < n; k++) rest -= lower[i * columns + k] * out[i + k];
+        out[i] = latest = columns > 1 ? rest - lower[i * columns + 1] * latest : rest;
+    }
+}
+
 /* ---- A box. Conditions use & and |, since a branch would not vectorise. ---- */
 
 /* out = x + a d, clipped; sums: how many entries reach the bound that they head for */

@@ -242,6 +242,25 @@ METHOD(pairs_direction) {
     return d;
 }
 
+/* ---- A band ---- */
+
+#define WIDEST_BAND 8 /* beyond this, BLAS is as fast */
+
+METHOD(solve_narrow_band) {
+    Size columns = UNKNOWN;
+    const In lower = take_array(call, NPY_DOUBLE, &call->n, &columns, READ);
+    const In pivots = take_vector(call), v = take_vector(call);
+    const Size transposed = take_index(call, 1);
+    call->refused |= columns > WIDEST_BAND + 1;
+    ACCEPT_OR_DELEGATE();
+    PyObject *out = new_vector(self->pool, p.n);
+    if (!out) return NULL;
+    PyThreadState *thread = p.n >= WITHOUT_GIL_FROM ? PyEval_SaveThread() : NULL;
+    (transposed ? solve_band_transposed : solve_band)(p.n, columns, lower, pivots, v, data_of(out));
+    if (thread) PyEval_RestoreThread(thread);
+    return out;
+}
+
 /* ---- A box ---- */
 
 METHOD(advance_in_box) {
@@ -295,7 +314,7 @@ static PyMethodDef methods[] = {
     ENTRY(dot), ENTRY(max_abs), ENTRY(scale), ENTRY(subtract), ENTRY(combine), ENTRY(accumulate),
     ENTRY(direction), ENTRY(measure), ENTRY(advance), ENTRY(advance_twice),
     ENTRY(weigh_gradient), ENTRY(keep_gradient),
-    ENTRY(update_diagonal), ENTRY(push_pair), ENTRY(pairs_direction),
+    ENTRY(update_diagonal), ENTRY(push_pair), ENTRY(pairs_direction), ENTRY(solve_narrow_band),
     ENTRY(advance_in_box), ENTRY(inward_part), ENTRY(held_by_box), ENTRY(outside_box),
     ENTRY(choose_by_mask),
     {NULL},

@@ -26,6 +26,7 @@ class Loops:
     update_diagonal = Kernels.update_diagonal
     push_pair = Kernels.push_pair
     pairs_direction = Kernels.pairs_direction
+    solve_narrow_band = Kernels.solve_narrow_band
     advance_in_box = Kernels.advance_in_box
     inward_part = Kernels.inward_part
     held_by_box = Kernels.held_by_box

@@ -12,6 +12,8 @@ from optcore_classic.directions.pairs import Pairs
 from optcore_classic.wrappers.plateau_retry import PlateauRetry
 from optcore_classic.wrappers.probed_hessian import ProbedHessian
 
+_ALIGNED_FROM = 8192  # fewer numbers stay in the first cache
+
 
 @attrs.frozen
 class LimitedMemoryBFGS(Direction):
@@ -61,12 +63,22 @@ class LimitedMemoryBFGS(Direction):
             return _spelt_out(self).start(context)
         n = context.n
         m = min(max(40_000 // n, 4), 30) if isinstance(self.memory, str) else self.memory
-        arrays = np.zeros((m, n)), np.zeros((m, n)), np.zeros((m, m)), np.zeros(m)
+        arrays = *_aligned_zeros(2, m, n), np.zeros((m, m)), np.zeros(m)
         return Pairs(self, *arrays, context.preconditioned)
 
     def spelt_out(self) -> Direction:
         """The same direction, with wrappers in place of the flags that stand for them."""
         return _spelt_out(self)
+
+
+def _aligned_zeros(*shape: int) -> Vector:
+    """Starting on a cache line, from which wide loads are a fifth faster."""
+    size = math.prod(shape)
+    if size < _ALIGNED_FROM:
+        return np.zeros(shape)
+    block = np.zeros(size + 7)
+    skip = -block.ctypes.data % 64 // 8
+    return block[skip : skip + size].reshape(shape)
 
 
 @functools.lru_cache(maxsize=64)  # a short run would feel the checks of three new components

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from optcore import Vector
+from optcore import Kernels, Vector
 from optcore_classic.wrappers.probed_hessian.pattern import ENTRY_BYTES, Pattern, squares
 from optcore_classic.wrappers.probed_hessian.probe import Probe
 from optcore_classic.wrappers.probed_hessian.root import Root
@@ -18,13 +18,16 @@ class BandRoot(Root):
 
     lower: Vector
     pivots: Vector
+    kernels: Kernels = attrs.Factory(Kernels)
 
     def times(self, v: Vector) -> Vector:
-        return self._substitute(self.pivots * v, transposed=True)
+        product = self.kernels.solve_narrow_band(self.lower, self.pivots, v, True)
+        return self._substitute(self.pivots * v, transposed=True) if product is None else product
 
     def gradient_in_z(self, g: Vector) -> Vector:
-        product = self._substitute(g.copy(), transposed=False)
-        product *= self.pivots
+        if (product := self.kernels.solve_narrow_band(self.lower, self.pivots, g, False)) is None:
+            product = self._substitute(g.copy(), transposed=False)
+            product *= self.pivots
         return product
 
     def solve(self, v: Vector) -> Vector:
@@ -77,7 +80,9 @@ class Band(Pattern):
             product[:-k] += values[k, :-k] * v[k:]
         return product
 
-    def factor(self, values: Vector, scale: Vector, shifts: Vector) -> BandRoot | None:
+    def factor(
+        self, values: Vector, scale: Vector, shifts: Vector, kernels: Kernels
+    ) -> BandRoot | None:
         """Unscaled: the rounding of Cholesky's method does not depend on a diagonal scaling."""
         from scipy.linalg.lapack import dpbtrf
 
@@ -89,7 +94,7 @@ class Band(Pattern):
         pivots = 1 / factor[0]
         for row in factor:
             row *= pivots
-        return BandRoot(factor.T, pivots)
+        return BandRoot(factor.T, pivots, kernels)
 
 
 def band_bytes(n: int, width: int) -> int:

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 from numpy.typing import NDArray
 
-from optcore import Memory, Vector
+from optcore import Kernels, Memory, Vector
 from optcore_classic.wrappers.probed_hessian.dense import inverse_roots
 from optcore_classic.wrappers.probed_hessian.probe import Probe
 from optcore_classic.wrappers.probed_hessian.root import Root
@@ -42,7 +42,9 @@ class Pattern(Memory):
         """The matrix with these entries, times v."""
         raise NotImplementedError
 
-    def factor(self, values: Vector, scale: Vector, shifts: Vector) -> Root | None:
+    def factor(
+        self, values: Vector, scale: Vector, shifts: Vector, kernels: Kernels
+    ) -> Root | None:
         """The root of the matrix plus diag(shifts / scale^2), if that is positive definite."""
         raise NotImplementedError
 
@@ -74,16 +76,16 @@ class Pattern(Memory):
         leave the matrix all but singular, so it is doubled.
         """
         held = (probe.h == 0) * 1.0  # a bound hides the curvature of what it holds
-        least = min(max(probe.step.error, 1e-15), 1e-6)
+        least, kernels = min(max(probe.step.error, 1e-15), 1e-6), probe.context.kernels
         self.shift = self.shift / 100 if self.shift / 100 >= least else 0.0
-        while (found := self.factor(values, scale, held + self.shift)) is None:
+        while (found := self.factor(values, scale, held + self.shift, kernels)) is None:
             self.shift = max(10 * self.shift, least)
             if self.shift > _MOST_SHIFT:
                 return None
         if not self.shift:
             return found
         del found  # the budget has room for one factor
-        return self.factor(values, scale, held + 2 * self.shift)
+        return self.factor(values, scale, held + 2 * self.shift, kernels)
 
 
 def squares(h: Vector) -> Vector:

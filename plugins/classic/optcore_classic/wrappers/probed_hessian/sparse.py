@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from optcore import Vector
+from optcore import Kernels, Vector
 from optcore_classic.wrappers.probed_hessian.pattern import ENTRY_BYTES, Indices, Pattern, squares
 from optcore_classic.wrappers.probed_hessian.probe import Probe
 from optcore_classic.wrappers.probed_hessian.root import Root
@@ -112,7 +112,9 @@ class Sparse(Pattern):
         product: Vector = self.matrix(values) @ v
         return product
 
-    def factor(self, values: Vector, scale: Vector, shifts: Vector) -> SparseRoot | None:
+    def factor(
+        self, values: Vector, scale: Vector, shifts: Vector, kernels: Kernels
+    ) -> SparseRoot | None:
         rows = self.rows
         values = values * scale[rows] * scale[self.columns]
         values[rows == self.columns] += shifts
