@@ -12,6 +12,7 @@ from optcore_problems._define import Terms, least_squares, make_problem
 from optcore_problems._nist.models import MODELS, Model
 
 _HEADER_LINES = 60
+_CERTIFIED_DIGITS = 11
 
 
 @attrs.frozen(eq=False)
@@ -40,6 +41,12 @@ def _read(name: str) -> _Dataset:
     return _Dataset(np.squeeze(x), y, np.array(parameters, dtype=float).T, float(least_sum))
 
 
+def _digits(certified: Vector, x: Vector) -> float:
+    """The correct digits of the worst parameter: its log relative error."""
+    error = np.abs(x / certified - 1).max()
+    return float(np.log10(1 / error.clip(10.0**-_CERTIFIED_DIGITS, 1)))
+
+
 def _build(model: Model, name: str, start: int, n: int) -> Problem:
     data = _read(name)
     observed = np.log(data.y) if model.text.startswith("log y") else data.y
@@ -56,6 +63,7 @@ def _build(model: Model, name: str, start: int, n: int) -> Problem:
         plain.jac,
         f_min=plain.f_min,
         fun_and_jac=plain.fun_and_jac,
+        measures={"digits": functools.partial(_digits, certified)},
         x_min=certified,
         standard_errors=deviations,
     )
@@ -69,6 +77,7 @@ SPECS = [
         description=(
             f"f = the sum of squared residuals of {model.text}.\n"
             f"Start: NIST's start {start}. `x_min` holds the certified parameters.\n"
+            "Measure: digits, the correct ones of the worst parameter.\n"
             f"Source: NIST's Statistical Reference Datasets, nonlinear regression, {name}."
         ),
     )
