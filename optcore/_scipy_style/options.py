@@ -38,7 +38,7 @@ def number(options: Mapping[str, Any], key: str) -> float | None:
     if key not in options:
         return None
     try:
-        value = float(options[key])
+        value = float(np.asarray(options[key]).item())
     except (TypeError, ValueError):
         value = math.nan
     if math.isnan(value):

@@ -16,7 +16,7 @@ from optcore._scipy_style import options as translate
 from optcore._scipy_style.call import Call, box_of, refuse_constraints
 from optcore._scipy_style.dialects import BOUNDED, DIALECTS, UNBOUNDED, Dialect
 from optcore.scipy._default_stops import DefaultStops, default_stops, heeding_the_note
-from optcore.scipy._handover import is_for_scipy, scipys_minimize, with_autodiff
+from optcore.scipy._handover import DIFFERENCES, is_for_scipy, scipys_minimize, with_autodiff
 from optcore.scipy._result import converted
 
 
@@ -61,6 +61,9 @@ def minimize(
         warn(OptimizeWarning(f"Unknown solver options: {listed}{translate.advice(strangers[0])}"))
     if tol is not None:
         chosen = dict.fromkeys(dialect.tol, tol) | chosen
+    if not _is_understood(fun, jac):
+        warn(OptimizeWarning(f"jac={jac!r} gives no gradient, so finite differences are used."))
+        jac = None
     call = Call(
         fun=fun, x0=start, args=args, jac=jac, hess=hess, hessp=hessp, box=box_of(bounds, start),
         callback=callback, options=chosen, dialect=dialect, record=OptimizeResult,
@@ -75,6 +78,13 @@ def minimize(
         print(result.message)
         print(*(f"{key:>9}: {result[key]}" for key in ("fun", "nit", "nfev", "njev")), sep="\n")
     return result
+
+
+def _is_understood(fun: Callable[..., Any], jac: Any) -> bool:
+    """Whether `jac` means anything. scipy reads whatever does not as None."""
+    if isinstance(jac, str) and jac:
+        return jac in (*DIFFERENCES, "cs") or with_autodiff(fun, jac)[1] is True
+    return callable(jac) or jac is True or jac is np.True_ or not jac
 
 
 def _choose(method: Any, bounded: bool) -> tuple[Dialect, Any]:

@@ -149,6 +149,13 @@ def test_workers_take_the_differences(minimize):
     assert sum(map(len, batches)) > shared.nfev / 2
 
 
+@pytest.mark.parametrize("jac", [1, "central"])
+def test_a_jac_that_means_nothing_is_none_as_in_scipy_but_warns(jac):
+    with pytest.warns(OptimizeWarning, match="finite differences"):
+        result = minimize(rosen, X0, jac=jac, tol=np.array([1e-3]))
+    assert result.fun == minimize(rosen, X0, tol=1e-3).fun
+
+
 def test_hess_inv0_gives_the_first_direction():
     start = np.linalg.inv(rosen_hess(np.ones(3)))
     options = {"hess_inv0": start, "maxiter": 1}
