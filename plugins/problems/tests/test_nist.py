@@ -67,3 +67,9 @@ def test_a_growth_curve_keeps_its_gradient_where_the_exponential_overflows(specs
 
     slopes = [float(mpmath.diff(exact, b, order)) for order in np.eye(4, dtype=int).tolist()]
     np.testing.assert_allclose(specs["nist/rat43-1"]().jac(b), slopes, rtol=1e-10)
+
+
+def test_the_measure_counts_the_correct_digits_of_the_worst_parameter(specs):
+    fit = specs["nist/misra1a-1"]()
+    digits = [fit.measures["digits"](fit.x_min * off) for off in ([1.001, 1 + 1e-7], 1, -5)]
+    assert digits == pytest.approx([3, 11, 0])

@@ -62,8 +62,13 @@ def figures(findings: Findings, charts: Charts, against: str) -> dict[str, bytes
             drawn["performance-by-method.pdf"] = panels(
                 one_each(charts.performance["cost"]), [], 5, 1.1
             )
-        variants = [group for group in findings.groups if group.key == "variants"]
-        leading = [group for group in findings.groups if group.key != "variants"]
+        every = [
+            group._replace(title=group.title + f", at gtol {each.gtol:g}" * bool(findings.looser))
+            for each in reversed(findings.each_tolerance)
+            for group in each.groups
+        ]
+        variants = [group for group in every if group.key == "variants"]
+        leading = [group for group in every if group.key != "variants"]
         for name, groups in (("findings.pdf", leading), ("variants.pdf", variants)):
             if groups:
                 scores = findings.scores
