@@ -4,6 +4,7 @@ Each install goes into a folder of its own. Python then runs with that folder an
 libraries on its path, but with no trace of any other optcore.
 """
 
+import importlib.util
 import os
 import shutil
 import subprocess
@@ -17,6 +18,7 @@ import pytest
 ROOT = Path(__file__).parents[1]
 PLUGINS = sorted(path.parent for path in ROOT.glob("plugins/*/pyproject.toml"))
 SOLVE = "import optcore; print(optcore.minimize(lambda x: x @ x, [1.0, 2.0], method={!r}).success)"
+KERNELS = "import optcore; print(optcore.minimize(lambda x: x @ x, [1.0], kernels='auto').kernels)"
 
 
 def run(*command, **options):
@@ -77,6 +79,15 @@ def test_the_installed_command_solves(python, tmp_path, route):
     metadata = next(site.glob("optcore-*.dist-info/METADATA")).read_text("utf-8")
     assert "Requires-Dist: optcore" not in metadata
     assert str(ROOT) not in metadata
+    if importlib.util.find_spec("optcore_fused._loops"):  # then this machine has a compiler
+        assert python([site], "-c", KERNELS).stdout == "fused\n"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="MSVC is not chosen by CC")
+@pytest.mark.parametrize("compiler", ["no-such-compiler", "false"])
+def test_without_a_working_compiler_it_installs_and_runs_on_numpy(python, tmp_path, compiler):
+    done = python([install(tmp_path / "site", ROOT, CC=compiler)], "-c", KERNELS)
+    assert (done.stdout, done.stderr) == ("numpy\n", "")
 
 
 @pytest.mark.parametrize("plugin", PLUGINS, ids=lambda path: path.name)
