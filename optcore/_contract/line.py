@@ -1,5 +1,6 @@
 """The function along one direction, as stepsize models and line searches see it."""
 
+from math import inf
 from typing import Protocol
 
 from optcore._contract.kernels import Vector, frozen
@@ -26,6 +27,8 @@ class Line:
     `f0` and `slope0` are phi(0) and phi'(0) = g.d, and `dd` is d.d. Steps lie between
     `min_step` and `max_step`.
     """
+
+    max_step = inf
 
     def __init__(self, state: State, path: Path):
         self.d, self.f0, self.slope0, self.dd = path.d, state.f, path.slope0, path.dd

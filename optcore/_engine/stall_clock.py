@@ -8,6 +8,7 @@ from optcore._contract.state import State
 
 _GRADIENTS = 100  # the least wait, in the calls that so many gradients take
 _CRAWL = 1e-4  # a fall below this share of the scale of f, in such a wait, is slow
+_RECORD, _NOISY_RECORD = 0.98, 0.1  # shares of the least g.g; noise sets small records for ever
 _RENEWALS = 2
 
 
@@ -46,10 +47,10 @@ class StallClock:
     def note(self, state: State, old_f: float, lowest: float) -> None:
         f, gg, noise = state.f, state.gg, state.noise() + self.noise
         if f < self.bar:
-            self.bar, self.least_gg, self.idle, self.renewals = f - noise, inf, 0, 0
-        elif gg < 0.98 * self.least_gg:
+            self.bar, self.least_gg, self.idle, self.renewals = f - noise - self.noise, inf, 0, 0
+        elif gg < (_NOISY_RECORD if self.noise else _RECORD) * self.least_gg:
             self.least_gg, self.idle = gg, 0
-        elif abs(f - old_f) <= state.noise(self.flat) + self.noise or (
+        elif abs(f - old_f) <= state.noise(self.flat) + 3 * self.noise or (
             self.idle and self.suspicions > 2
         ):
             self.idle += state.nfev - self.calls

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from optcore import estimate
 from optcore._config.stops import gradient_tolerances
 from optcore._contract.stop import Status, Stop
 from optcore._engine.objective import BudgetSpent
@@ -14,6 +15,7 @@ from optcore._engine.trials import Trials
 from optcore._services.derivative import derivative
 from optcore._services.roughness import gradient_floor, surface, valley_bottom
 
+_DEVIATIONS = 10  # of its noise, within which a slope is not wrong
 _KINK = (
     "f has a kink here, so no gradient can confirm a minimum, though x may be near one. "
     "Smooth any abs, max or norm in f, or use a solver for nonsmooth problems."
@@ -133,6 +135,10 @@ def _wrong_gradient(run: Run) -> Stop | None:
     error, found, _ = derivative(phi, state.f, 0.0, step, -slope / 100)
     gap = found - slope
     suspect = error < -slope / 10 and abs(gap) > -slope / 2
+    if suspect and run.stall_clock.noise:  # then the gradient may be noisy too, and not wrong
+        near = np.array([min(1e2 * trials.min_step(), ahead)])
+        scatter = estimate.noise(lambda t: trials.slope(t.item()), 0 * near, near)
+        suspect = not abs(gap) < _DEVIATIONS * scatter
     if suspect and _persists(gap, trials, longest, ahead, behind):
         return Stop(
             f"The values of f contradict its gradient, which gives the slope {slope:.3g} along the "

@@ -2,14 +2,20 @@
 
 import itertools
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from optcore import estimate
 from optcore._contract.kernels import Vector
 from optcore._engine.run import Run
 
 _STEPS = [10.0**-k for k in range(2, 14)]  # as shares of each variable's size
+_NOISE_STEP = 1e-11  # so short that a kink within it bends f by little more than rounding
+_ABOVE_ROUNDING = 3.0  # a scatter of so many roundings is noise
+_CLEAR = 10.0  # a bend of so many times its error gives a ratio that can be read
+_LUCK = 3.0  # how far below the truth, in its noise, the lowest value of a run may lie
 _GOLDEN = (3 - math.sqrt(5)) / 2
 
 
@@ -21,22 +27,21 @@ class Surface(NamedTuple):
 def surface(run: Run, x: Vector, f: float) -> Surface:
     """Judged from the bend f(x + h v) + f(x - h v) - 2 f(x) as h shrinks by tenths.
 
-    It shrinks as h^2 where f is smooth, as h at a kink, and not at all in noise.
+    It shrinks as h^2 where f is smooth, and as h at a kink. Only bends far above the noise count.
     """
     v = _sizes(run, x) * _scatter(len(x), 0)
     steepness = float(np.abs(np.nan_to_num(run.lowest.g, posinf=0, neginf=0)).dot(np.abs(x)))
     rounding = 16 * run.objective.precision * (abs(f) + steepness) + 1e-300  # of f, and of x
+    # Beside x, since the lowest of many noisy values is no fair sample.
+    scatter = estimate.noise(partial(_value, run), x + _NOISE_STEP * v, _NOISE_STEP * v)
+    noise = 2 * scatter if scatter > _ABOVE_ROUNDING * rounding else 0.0
     bends: list[float] = []
     for h in _STEPS:
         if math.isfinite(bend := (_value(run, x + h * v) - f) + (_value(run, x - h * v) - f)):
-            bends.append(bend)
-            if abs(bend) <= rounding:
+            if abs(bend) <= _CLEAR * max(_LUCK * noise, rounding):
                 break
-    tail = sorted(map(abs, bends[-4:]))
-    level = len(tail) == 4 and bends[-1] and 30 * tail[1] > tail[3] > 10 * rounding
-    noise = tail[2] if level else 0.0
-    clear = [bend for bend in bends if bend > 10 * max(noise, rounding)]
-    return Surface(_has_kink([wide / narrow for wide, narrow in itertools.pairwise(clear)]), noise)
+            bends += [bend] * (bend > 0)
+    return Surface(_has_kink([wide / narrow for wide, narrow in itertools.pairwise(bends)]), noise)
 
 
 def valley_bottom(run: Run, length: float) -> tuple[Vector, float]:

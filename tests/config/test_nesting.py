@@ -131,7 +131,7 @@ def test_a_name_that_is_yielded_goes_to_whoever_else_offers_it():
     "kind", ["direction", "stepsize", "line_search", "termination", "method", "problem"]
 )
 def test_every_name_added_since_the_release_is_yielded(kind, request):
-    released = json.loads((request.path.with_name("stored") / "14f6b05/surface.json").read_text())
+    released = json.loads((request.path.parents[1] / "stored/14f6b05/surface.json").read_text())
     old = {*released["offered"].get(kind, ())}
     old |= {key.split()[1] for key in released["components"] if key.split()[0] == kind}
     registry = optcore.Registry.default()

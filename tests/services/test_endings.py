@@ -34,14 +34,15 @@ def test_a_kink_is_named_soon(method, given):
     assert result.fun < 1.05 * least
 
 
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("method", SEARCHING)
-def test_noise_is_named_soon(method):
+def test_noise_is_named_soon(method, seed):
     def noisy(x):
-        noise = np.random.default_rng(zlib.crc32(x.tobytes())).normal(size=4)
+        noise = np.random.default_rng(zlib.crc32(x.tobytes(), seed)).normal(size=4)
         f, g = squares(x)
         return f + 1e-6 * noise[0], g + 1e-3 * noise[1:]
 
-    result = optcore.minimize(noisy, X0, jac=True, method=method, gtol=1e-9, maxfev=5000)
+    result = optcore.minimize(noisy, X0, jac=True, method=method, gtol=1e-9, maxfev=20_000)
     assert result.status == optcore.Status.NO_PROGRESS
     assert "as good as" in result.message
     np.testing.assert_allclose(result.x, BEST, atol=2e-3)
