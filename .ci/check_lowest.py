@@ -11,6 +11,8 @@ from pathlib import Path
 from packaging.requirements import Requirement
 from packaging.version import Version
 
+from optcore import minimize
+
 STUDY = """
 problems = ["mgh/beale", "mgh/wood", "nist/danwood-2", "shi-shen/test-11"]
 methods = ["auto", "cg-hz", "scipy/l-bfgs-b"]
@@ -47,6 +49,11 @@ def check_versions() -> None:
     print(*(f"{name} {version}" for name, version in installed.items()), sep=", ")
 
 
+def check_kernels() -> None:
+    """They are compiled against the newest NumPy, and must load on the oldest."""
+    assert minimize(lambda x: x @ x, [1.0]).kernels == "fused"
+
+
 def check_solve() -> None:
     (answer,) = json.loads(optcore("solve", "mgh/wood", "--json", "--plot", "run.png"))
     assert answer["success"], answer
@@ -73,6 +80,6 @@ def check_tuning() -> None:
 
 
 if __name__ == "__main__":
-    for check in check_versions, check_solve, check_study, check_tuning:
+    for check in check_versions, check_kernels, check_solve, check_study, check_tuning:
         check()
         print(f"{check.__name__}: ok", flush=True)
