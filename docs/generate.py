@@ -1,14 +1,15 @@
 """Write the generated pages of the manual.
 
-With no argument it writes the catalogue and the API page from the code. Given scripts of
-docs/examples, it runs them, and writes their pages with what they print and draw.
+With no argument it writes the catalogue and the API page from the code. Given a script of
+docs/examples, it writes that example's page, with what the script prints and draws. Given any
+other page, it runs the snippets there and rewrites the outputs that the page shows.
 """
 
 import argparse
 import sys
 from pathlib import Path
 
-from tools import api, catalogue, examples
+from tools import api, catalogue, examples, snippets
 
 import optcore
 
@@ -17,12 +18,12 @@ DOCS = Path(__file__).resolve().parent
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scripts", nargs="*", type=Path, help="worked examples to run")
+    parser.add_argument("files", nargs="*", type=Path, help="worked examples or pages to run")
     parser.add_argument("--check", action="store_true", help="only fail if a page is stale")
     arguments = parser.parse_args()
-    for script in arguments.scripts:
-        examples.write_page(script.resolve())
-    if not arguments.scripts:
+    for file in arguments.files:
+        (examples.write_page if file.suffix == ".py" else snippets.refresh)(file.resolve())
+    if not arguments.files:
         write_reference(arguments.check)
 
 

@@ -77,7 +77,8 @@ HINTS = {
     "jumps": "Jump to a finite, flat vector, and let a success stand in the end. After another "
     "part's jump, state.last.altered is True and your part has missed that step.",
     "events": "after_failure(state) returns None, a Stop or a Jump; after_success(state, stop) "
-    "returns stop unless it knows better; after_restart(old) gets the memory that was replaced.",
+    "returns stop unless it knows better; before_giving_up(state) returns None or a Jump; "
+    "after_restart(old) gets the memory that was replaced.",
     "bounds": "Under bounds state.g and last.d have zeros, and s.y may be <= 0 after any search. A "
     "probe outside gives inf or NaN: clip it to context.lower and context.upper.",
 }

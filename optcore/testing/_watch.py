@@ -146,6 +146,12 @@ class Watch(Judge):
             self.fail(f"it jumped away from over {_MAX_POSTPONEMENTS} successes.", "jumps")
         return verdict if isinstance(verdict, Jump) else stop
 
+    def before_giving_up(self, state: State) -> Jump | None:
+        verdict = self._tell("before_giving_up", self._overhear(state))
+        if verdict is None or (isinstance(verdict, Jump) and self.is_verdict(verdict, state)):
+            return verdict
+        self.fail(f"before_giving_up returned {repr(verdict)[:80]}, not None or a Jump.", "events")
+
     def after_restart(self, old: object) -> None:
         self._tell("after_restart", old)
 
@@ -199,6 +205,9 @@ class _Relay(Memory):
 
     def after_success(self, state: State, stop: Stop) -> Stop | Jump:
         return self.watch.after_success(state, stop)
+
+    def before_giving_up(self, state: State) -> Jump | None:
+        return self.watch.before_giving_up(state)
 
     def after_restart(self, old: Any) -> None:
         self.watch.after_restart(self.replaced)

@@ -350,6 +350,22 @@ class InheritsWhatIsNotThere(Listens):
         old.pairs.clear()
 
 
+@attrs.define
+class Insists(optcore.Memory):
+    def __call__(self, state):
+        return -state.g
+
+    def before_giving_up(self, state):
+        return optcore.Stop("Not yet.")
+
+
+@breaks("events", "before_giving_up returned Stop")
+@attrs.frozen
+class AnswersTheEndWithAStop(optcore.Direction):
+    def start(self, context):
+        return Insists()
+
+
 @pytest.mark.parametrize(("component", "kind", "rule", "says"), BROKEN)
 def test_a_fault_is_named(component, kind, rule, says):
     first, *_ = check(component, kind=kind, registry=CORE)

@@ -3,6 +3,7 @@
 import functools
 import re
 import runpy
+from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -64,8 +65,8 @@ def without_output(page):
 @pytest.mark.parametrize("script", examples.scripts(DOCS / "examples"), ids=lambda path: path.stem)
 def test_the_example_runs_as_its_page_shows(script, tmp_path):
     for library in OPTIONAL:
-        if f"import {library}" in script.read_text("utf-8"):
-            pytest.importorskip(library)
+        if f"\nimport {library}" in script.read_text("utf-8") and not find_spec(library):
+            pytest.skip(f"needs {library}")
     printed = examples.run(script, tmp_path)
     CLAIMS[script.stem]("".join(text for _, text in printed))
     for name in examples.pictures(script):

@@ -1,14 +1,8 @@
-"""Every snippet of the manual runs, page by page, in an empty folder.
+"""Every snippet of the manual runs. docs/tools/snippets.py says how."""
 
-A block with a `title` is a file, a `python` block is a program that goes on from the last one,
-and each `$ optcore` line of a `console` block must exit 0. `sh` blocks install things or take
-minutes, and are left to CI's own steps.
-"""
-
+import importlib.util
 import re
-import shlex
-import subprocess
-import sys
+import runpy
 from pathlib import Path
 
 import pytest
@@ -16,7 +10,7 @@ import pytest
 import optcore
 
 ROOT = Path(__file__).parents[2]
-FENCE = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.DOTALL | re.MULTILINE)
+run = runpy.run_path(str(ROOT / "docs" / "tools" / "snippets.py"))["run"]
 PAGES = [
     page
     for pattern in ("*.md", "docs/*.md", "plugins/*/README.md")
@@ -32,44 +26,12 @@ OPTIONAL = {
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_the_snippets_run(page, tmp_path):
-    program = []
-    for language, title, body in FENCE.findall(page.read_text("utf-8")):
-        for sign, library in OPTIONAL.items():
-            if sign in body:
-                pytest.importorskip(library)
-        if title:
-            program.append(f"_write({title!r}, {body!r})")
-        elif language == "python":
-            program.append(body)
-        elif language == "console":
-            for line in re.findall(r"^\$ optcore (.*)", body.replace("\\\n", " "), re.MULTILINE):
-                words = shlex.split(line, comments=True)
-                output = words[words.index(">") + 1] if ">" in words else None
-                program.append(
-                    f"_command({words[: words.index('>')] if output else words}, {output!r})"
-                )
-    (tmp_path / "page.py").write_text(PRELUDE + "\n".join(program), "utf-8")
-    done = subprocess.run(
-        [sys.executable, "-c", "exec(open('page.py', encoding='utf-8').read())"],
-        cwd=tmp_path,
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stdout + done.stderr
-
-
-PRELUDE = """
-def _write(name, text):
-    from pathlib import Path
-    Path(name).parent.mkdir(parents=True, exist_ok=True)
-    Path(name).write_text(text, "utf-8")
-
-def _command(words, output):
-    import subprocess, sys
-    stdout = output and open(output, "w")
-    subprocess.run([sys.executable, "-m", "optcore_lab", *words], check=True, stdout=stdout)
-
-"""
+    code = "".join(re.findall(r"^```\w.*?^```$", page.read_text("utf-8"), re.DOTALL | re.M))
+    for sign, library in OPTIONAL.items():
+        if sign in code and not importlib.util.find_spec(library):
+            pytest.skip(f"needs {library}")
+    for start, end, output in run(page, tmp_path):
+        assert output.strip(), f"Nothing prints {page.read_text('utf-8')[start:end]}"
 
 
 def test_the_version_is_stated_alike():

@@ -1,3 +1,4 @@
+import functools
 import itertools
 from collections import Counter
 
@@ -184,8 +185,9 @@ def test_the_search_accepts_up_to_the_running_mean_and_no_higher(eta, period, tw
         steps.append([search(state, line, trial) for _ in range(1 + twice)][-1])
         return steps[-1]
 
+    value = functools.cache(lambda point: script.pop(0))  # the core may return to a point
     solver.replace(line_search=probed).minimize(
-        lambda x: script.pop(0), [0, 0], jac=lambda x: np.array([1.0, 0.0]), maxiter=12
+        lambda x: value(x[0]), [0, 0], jac=lambda x: np.array([1.0, 0.0]), maxiter=12
     )
     assert steps[::2] == [1] * 6
     assert all(0.1 <= step <= 0.5 + 1e-3 for step in steps[1::2])

@@ -27,7 +27,7 @@ MOVED_BY_ROUNDING = {213, 225}
 def solve(name, n, method, **options):
     problem = optcore.problem(f"liu/{name}", n=n)
     assert np.array_equal(problem.x0, np.ones(n))
-    return optcore.minimize(problem.fun, problem.x0, jac=problem.jac, method=method, **options)
+    return optcore.minimize(problem.fun_and_jac, problem.x0, jac=True, method=method, **options)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,106 @@
+"""Runs the snippets of a page in order, in an empty folder.
+
+A block with a `title` is a file. A `python` block is a program that goes on from the last one,
+and a `text` block right after it shows what it prints. Each `$ optcore` line of a `console` block
+must exit 0. `sh` blocks install things or take minutes, and are not run.
+"""
+
+import importlib
+import json
+import multiprocessing
+import os
+import re
+import shlex
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+_FENCE = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.DOTALL | re.MULTILINE)
+_COMMAND = re.compile(r"^\$ optcore ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
+_SHOWN = re.compile(r"\n\n```text\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+_OMISSION = "...\n"
+
+
+def run(page: Path, folder: Path) -> list[tuple[int, int, str]]:
+    """Each output that the page shows: where it starts and ends there, and what it is now."""
+    with tempfile.TemporaryDirectory() as aside:
+        answer = Path(aside, "outputs.json")
+        command = [sys.executable, "-c", _START, __file__, str(page), str(answer)]
+        subprocess.run(command, cwd=folder, check=True)
+        return json.loads(answer.read_text("utf-8"))
+
+
+def refresh(page: Path) -> None:
+    """Rewrite the outputs that the page shows, but for those cut short by a line of dots."""
+    text = page.read_text("utf-8")
+    with tempfile.TemporaryDirectory() as folder:
+        for start, end, output in reversed(run(page, Path(folder))):
+            if _OMISSION not in text[start:end].splitlines(keepends=True):
+                text = text[:start] + output.replace(folder + os.sep, "") + text[end:]
+    page.write_text(text, "utf-8", newline="\n")
+
+
+# With -c the page's folder is on the path, and its code runs in __main__, as in a user's session.
+_START = "import runpy, sys; runpy.run_path(sys.argv.pop(1))['_play'](*sys.argv[1:], vars())"
+
+
+def _play(page: str, answer: str, names: dict[str, object]) -> None:
+    text, outputs = Path(page).read_text("utf-8"), []
+    del sys.argv[1:]
+    for block in _FENCE.finditer(text):
+        language, title, body = block.groups()
+        if title:
+            Path(title).parent.mkdir(parents=True, exist_ok=True)
+            Path(title).write_text(body, "utf-8")
+        elif language == "python":
+            lines_above = "\n" * text.count("\n", 0, block.start(3))
+            output = _printed(partial(exec, compile(lines_above + body, page, "exec"), names))
+            if shown := _SHOWN.match(text, block.end()):
+                outputs.append((*shown.span(1), output))
+        elif language == "console":
+            for line in _COMMAND.finditer(text, *block.span(3)):
+                words, _, file = line[1].replace("\\\n", " ").partition(" > ")
+                output = _printed(partial(_command, shlex.split(words, comments=True)))
+                if file:
+                    Path(shlex.split(file)[0]).write_text(output, "utf-8")
+                elif line[2].strip():
+                    outputs.append((*line.span(2), output))
+    Path(answer).write_text(json.dumps(outputs), "utf-8")
+
+
+def _printed(action: Callable[[], object]) -> str:
+    """What the action and its child processes print. It is passed on too, for a failure's sake."""
+    with tempfile.TemporaryFile("w+", encoding="utf-8") as file:
+        terminal = os.dup(1)
+        os.dup2(file.fileno(), 1)
+        try:
+            action()
+        finally:
+            sys.stdout.flush()
+            os.dup2(terminal, 1)
+            os.close(terminal)
+            file.seek(0)
+            print(output := file.read(), end="", flush=True)
+    return output
+
+
+def _command(words: list[str]) -> None:
+    """Forked where that is safe, since starting Python anew costs more than most commands."""
+    if sys.platform != "linux" or {"jax", "torch"} & sys.modules.keys():
+        subprocess.run([sys.executable, "-m", "optcore_lab", *words], check=True)
+        return
+    from optcore_lab import cli
+
+    if words[0] in ("study", "tune", "report"):
+        for module in "optcore_lab.report.outputs", "matplotlib.backends.backend_pdf":
+            importlib.import_module(module)
+    sys.argv[1:] = words
+    child = multiprocessing.get_context("fork").Process(target=cli.main)
+    child.start()
+    child.join()
+    del sys.argv[1:]
+    if child.exitcode:
+        sys.exit(f"This command failed: optcore {shlex.join(words)}")
