@@ -55,9 +55,11 @@ def line_flaw(probe: LocalProbe, levels: Levels, has_jac: bool) -> Flaw | None:
     if not probe.free_count():
         return None
     noise, target = levels.noise, max(_CLEAR_BEND * levels.noise, levels.negligible)
-    direction = probe.inwards(4 * _LONGEST * probe.scattered()) / (4 * _LONGEST)
-    step, up, down, flat = probe.pair(_FIRST * direction, target, noise, _LONGEST * probe.sizes)
-    wide_up, wide_down = probe.both_sides(4 * step)
+    first = probe.inwards(4 * _LONGEST * probe.scattered()) * (_FIRST / (4 * _LONGEST))
+    pair = probe.pairs(lambda _: first, 1, target, noise, _LONGEST * probe.sizes)
+    multiple, up, down, flat = (column.item() for column in pair)
+    step = probe.exact(multiple * first)
+    [(wide_up, wide_down)] = probe.both_sides([4 * step])
     bend, wide_bend = up + down, wide_up + wide_down
     if not math.isfinite(bend + wide_bend):
         return Flaw.EDGE
@@ -127,7 +129,7 @@ def _slope_jumps(probe: LocalProbe, u: Vector, miss: float) -> bool:
 
 def _trapezoid(probe: LocalProbe, u: Vector) -> tuple[float, float]:
     """How far the slopes at both ends of u miss the change in f, and the bend that they give."""
-    u = (probe.x + probe.inwards(u)) - probe.x
+    u = probe.exact(probe.inwards(u))
     fall, g = probe.both(u)
     before, after = float(probe.g.dot(u)), float(g.dot(u))
     return abs(fall + (before + after) / 2), after - before

@@ -1,15 +1,19 @@
 """Measuring the range of f, and the noise of f and of its gradient."""
 
-import functools
 import math
 
 import numpy as np
 
-from optcore import Vector
+from optcore import Vector, estimate
 from optcore_classic.stops.minimum.probe import FELT, LocalProbe
 
-_NODES = (0.0, 0.15, 0.33, 0.47, 0.58, 0.71, 0.85, 1.0)  # uneven, so as not to beat with rounding
-_LONGEST = 0.05
+# The move along which noise is sampled.
+_NOISE_MOVE = 2e-6  # of |x|: f is a cubic over it, and even float32 feels it
+_LEAST_X = 1e-6  # of its size; a variable at 0 must move too
+_LONGEST = 0.05  # that the move may grow to, while f does not feel it
+_FEATURE = 1e-4  # of the scale; a greater change over the move shows features of f that short
+_LEAST_SHRINK, _LEAST_SHRINK_IN_SINGLE = 1e-7, 0.2  # ... so it shrinks, but stays above rounding
+_DEVIATIONS = 2  # make the noise level
 
 # The lengths over which a typical rise is measured.
 _USUAL, _IN_NOISE = 1e-3, 3e-2
@@ -41,43 +45,21 @@ def typical_rise(probe: LocalProbe, noise: float) -> float | None:
 
 
 def value_noise(probe: LocalProbe, direction: Vector, scale: float) -> float:
-    """Twice the residual of a cubic through eight close values (after Moré and Wild, 2011)."""
+    """How far noise moves the values of f; 0 if that cannot be told."""
     if not probe.largest(direction):
         return 0.0
-    state, shares = probe.state, 2e-6 * (np.abs(probe.x) / probe.sizes).clip(1e-6, 1.0)
-    u = probe.inwards(shares * direction)
-    end = probe.fall(u)
-    if 0 < 1e-4 * scale < abs(end) < math.inf:
-        # f has features on this length, or is far larger and so noisier at its end.
-        u *= max(math.sqrt(1e-4 * scale / abs(end)), 0.2 if probe.single else 1e-7)
-        end = probe.fall(u)
-    while True:
-        longest = float(shares.min()) >= _LONGEST
-        falls = [0.0, end]
-        if math.isfinite(end) and (longest or abs(end) > 2 * state.precision * abs(state.f)):
-            falls[1:1] = [probe.fall(node * u) for node in _NODES[1:-1]] if end else []
-        if longest or len(set(falls)) > 4 or not math.isfinite(sum(falls)):
-            break
-        shares = np.minimum(30 * shares, _LONGEST)  # f hardly felt so short a move
-        end = probe.fall(u := probe.inwards(shares * direction))
-    if not (top := max(map(abs, falls))) > 0 or not math.isfinite(sum(falls)):
-        return 0.0
-    residual = top * float(np.linalg.norm(_beyond_cubic() @ (np.array(falls) / top)))
-    if probe.length(u) < 1e-3:
-        return residual
-    return min(residual, float(np.diff(np.unique(falls)).min()))  # the grain of the values
+    shares = _NOISE_MOVE * (np.abs(probe.x) / probe.sizes).clip(_LEAST_X, 1.0)
+    u, stretch = shares * probe.inwards(_LONGEST * direction) / _LONGEST, _LONGEST / shares.max()
+    if 0 < _FEATURE * scale < (change := abs(probe.fall(u))) < math.inf:
+        least = _LEAST_SHRINK_IN_SINGLE if probe.single else _LEAST_SHRINK
+        u *= max(math.sqrt(_FEATURE * scale / change), least)
+    noise = estimate.noise(probe.fall, np.zeros(len(u)), u, stretch=float(stretch))
+    return _DEVIATIONS * noise if math.isfinite(noise) else 0.0
 
 
 def gradient_noise(probe: LocalProbe) -> float:
     """The largest change in g when x moves by its last bit."""
-    state = probe.state
-    bits = np.spacing(np.abs(state.x)) * (state.precision / 2.0**-52)
-    change = probe.gradient(probe.inwards(bits * np.sign(probe.scattered()))) - state.g
-    noise = probe.largest(change)
-    return noise if noise < math.inf else math.inf
-
-
-@functools.cache
-def _beyond_cubic() -> Vector:
-    """Orthonormal rows that give 0 on the values of any cubic at the nodes."""
-    return np.linalg.svd(np.vander(_NODES, 4))[0][:, 4:].T
+    bits = np.spacing(np.abs(probe.x)) * (probe.state.precision / math.ulp(1.0))
+    u = probe.inwards(bits * np.sign(probe.scattered()))
+    noise = math.sqrt(2) * estimate.noise(probe.gradient, np.zeros(len(u)), u, points=2)
+    return noise if math.isfinite(noise) else math.inf

@@ -3,6 +3,7 @@
 import copy
 import functools
 import math
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ FELT = 10  # a bend of so many times the noise of f is no noise
 _SINGLE = 1e-10  # a precision above this is that of float32
 _STEEP = 1e3  # a variable whose slope over its size is so many scales is smaller than it seemed
 _AT_ZERO = 1e-6  # of its size; with a gradient, a variable so near zero may cross it
+_SIZE_IN_STEPS = 2  # under max_step; a short probe moves by less than half a size
+_INSIDE = 0.999  # of max_step, so that rounding takes no probe beyond it
 _BLOCKED = 0.5  # a step is blocked by a bound that stops it before this share of its length
 _AT_ONCE = 1e-3  # ... and the bounds within this share all stop it together
 
@@ -30,13 +33,21 @@ _DRAWS_A_STEP = 16  # so that the checks at different steps scatter differently
 _CACHED_SIZE, _CACHED_DRAWS = 1000, 64
 
 
-class Pair(NamedTuple):
-    """How far f rises at x + step and at x - step. It is `flat` if noise hides the bend."""
+class Pairs(NamedTuple):
+    """How far f rises a step up and a step down each of some axes."""
 
-    step: Vector
-    up: float
-    down: float
-    flat: bool
+    multiples: Vector  # of the moves that were asked for, which make the steps
+    up: Vector
+    down: Vector
+    flat: NDArray[np.bool_]  # noise hides the bend
+
+    @property
+    def slopes(self) -> Vector:
+        return (self.up - self.down) / 2
+
+    @property
+    def bends(self) -> Vector:
+        return self.up + self.down
 
 
 class LocalProbe:
@@ -64,14 +75,27 @@ class LocalProbe:
         self.low = np.where((x >= margin) & (scales.x0 >= 0), 0.0, -math.inf)
         self.high = np.where((x < -margin) & (scales.x0 <= 0), 0.0, math.inf)
         self.width: Vector | float = math.inf
-        if self.lower is None or self.upper is None:
-            return
-        self.low = np.where((self.lower > -math.inf) | (self.upper < size), self.lower, self.low)
-        self.high = np.where((self.upper < math.inf) | (self.lower > -size), self.upper, self.high)
-        self.width = np.where(self.upper > self.lower, self.upper - self.lower, math.inf)
-        self.sizes, self.reach = np.minimum(size, self.width), np.minimum(self.reach, self.width)
-        assert state.held is not None
-        self.free = np.where(state.held, 0.0, 1.0)
+        self.box: tuple[Vector, Vector] | None = None  # where f may be called
+        if self.lower is not None and self.upper is not None:
+            self._keep_in_bounds(self.lower, self.upper)
+        self.greatest_sizes = self.width
+        if context.max_step is not None:
+            self._keep_within(context.max_step)
+
+    def _keep_in_bounds(self, lower: Vector, upper: Vector) -> None:
+        self.box, self.width = (lower, upper), np.where(upper > lower, upper - lower, math.inf)
+        self.low = np.where((lower > -math.inf) | (upper < self.sizes), lower, self.low)
+        self.high = np.where((upper < math.inf) | (lower > -self.sizes), upper, self.high)
+        self.sizes = np.minimum(self.sizes, self.width)
+        self.reach = np.minimum(self.reach, self.width)
+        assert self.state.held is not None
+        self.free = np.where(self.state.held, 0.0, 1.0)
+
+    def _keep_within(self, max_step: Vector) -> None:
+        (lower, upper), radius = self.box or (-math.inf, math.inf), _INSIDE * max_step
+        self.box = np.maximum(self.x - radius, lower), np.minimum(self.x + radius, upper)
+        self.greatest_sizes = np.minimum(self.width, _SIZE_IN_STEPS * max_step)
+        self.sizes = np.minimum(self.sizes, self.greatest_sizes)
 
     @property
     def calls(self) -> int:
@@ -116,9 +140,13 @@ class LocalProbe:
         return u.copy() if self.fits(u) else np.where(self._crossing(u), -u, u)
 
     def point(self, u: Vector) -> Vector:
-        """The point of the box nearest to x + u."""
+        """The point nearest to x + u that the bounds and `max_step` allow."""
         point = self.x + u
-        return point if self.lower is None else np.clip(point, self.lower, self.upper, out=point)
+        return point if self.box is None else np.clip(point, *self.box, out=point)
+
+    def exact(self, u: Vector) -> Vector:
+        """u, as x + u rounds it."""
+        return (self.x + u) - self.x
 
     def short_of_zero(self, u: Vector) -> Vector:
         """u, with a variable that it would take across the wall at zero going only halfway."""
@@ -130,7 +158,7 @@ class LocalProbe:
         """Judge no more the variables that bounds stop first on `step`; a move onto those."""
         if self.free is None:
             return None
-        x, point = self.x, self.point(step)
+        x, point = self.x, np.clip(self.x + step, self.lower, self.upper)
         shares = np.where((point != x + step) & (self.free > 0), (point - x) / step, 1.0)
         if not (least := float(shares.min())) < _BLOCKED:
             return None
@@ -143,14 +171,27 @@ class LocalProbe:
         self._counts[0] += 1
         return self.f - self.state.value_at(self.point(u))
 
-    def rise(self, u: Vector) -> float:
-        """f(x + u) - f(x), for a short u."""
-        if self.fits(u):
-            return -self.fall(u)
-        back = u * self._crossing(u)
-        ahead = u - back
-        near = self.fall(ahead) if self.largest(ahead) else 0.0
-        return 3 * (self.fall(ahead - back) - near) - self.fall(ahead - 2 * back)
+    def falls(self, moves: Iterable[Vector]) -> list[float]:
+        """The same for each move, in one batch."""
+        values = self.state.values_at(map(self.point, moves))
+        self._counts[0] += len(values)
+        return [self.f - value for value in values]
+
+    def rises(self, moves: Iterable[Vector]) -> list[float]:
+        """f(x + u) - f(x) for each short u, in one batch."""
+        fitted: list[bool] = []
+
+        def inside() -> Iterator[Vector]:
+            for u in moves:
+                fitted.append(self.fits(u))
+                if fitted[-1]:
+                    yield u
+                else:
+                    back = u * self._crossing(u)
+                    yield from (u - back, u - 2 * back, u - 3 * back)
+
+        fall = iter(self.falls(inside())).__next__
+        return [-fall() if fits else 3 * (-fall() + fall()) - fall() for fits in fitted]
 
     def change(self, u: Vector) -> Vector:
         """g(x + u) - g(x), for a short u."""
@@ -172,39 +213,64 @@ class LocalProbe:
         fall = self.f - state.value_at(point)
         return fall, state.gradient_at(point) if fall > -math.inf else self.g * math.nan
 
-    def pair(self, step: Vector, bend: float, noise: float, cap: Vector) -> Pair:
-        """`step`, stretched within `cap` until f bends by about `bend` over both sides."""
-        x = self.x
-        for attempts_left in reversed(range(_ATTEMPTS)):
-            used = self.largest(step / cap)
-            step = (x + (step / used if used > 1 else step)) - x
-            up, down = self.both_sides(step)
-            if not math.isfinite(up + down):
-                cap = np.maximum(np.abs(step), TINY) / _RETREAT
-                continue
-            stretch = math.sqrt(bend / max(abs(up + down), noise / FELT))
-            at_limit = used > _NEAR_CAP if stretch > 1 else used < _SHORTEST
-            if 1 / _NEAR_ENOUGH < stretch < _NEAR_ENOUGH or at_limit or not attempts_left:
-                break
-            unfelt = stretch > 1 and abs(up) + abs(down) <= noise
-            step = step * max(stretch, _GREATEST_CHANGE if unfelt else 1 / _GREATEST_CHANGE)
-        return Pair(step, up, down, not abs(up + down) > max(FELT * noise, _FLAT * bend))
+    def both_sides(self, moves: Iterable[Vector]) -> list[tuple[float, float]]:
+        """The rises at x + u and x - u. By a wall, two on one side give that on the other."""
+        sides: list[int] = []  # 0 for both
 
-    def both_sides(self, u: Vector) -> tuple[float, float]:
-        """The rises at x + u and x - u; by a wall, one is extrapolated from the other side."""
-        if not self.largest(u):
-            return 0.0, 0.0
-        back = -u
-        for one, other in (u, back), (back, u):
-            if not self.fits(other) and self.fits(2 * one):
-                near = -self.fall(one)
-                behind = -self.fall(2 * one) - 3 * near
-                return (near, behind) if one is u else (behind, near)
-        return self.rise(u), self.rise(back)
+        def chosen() -> Iterator[Vector]:
+            for u in moves:
+                side = next((s for s in (1, -1) if self._only_side(s * u)), 0)
+                sides.append(side)
+                yield from (side * u, 2 * side * u) if side else (u, -u)
+
+        rises, found = self.rises(chosen()), []
+        for side, first, second in zip(sides, rises[::2], rises[1::2], strict=True):
+            other = second - 3 * first if side else second
+            found.append((other, first) if side < 0 else (first, other))
+        return found
+
+    def pairs(
+        self, move: Callable[[int], Vector], count: int, bend: float, noise: float, cap: Vector
+    ) -> Pairs:
+        """`count` moves, each stretched within `cap` until f bends by about `bend` over it."""
+        limits = [1 / (self.largest(move(i) / cap) or TINY) for i in range(count)]
+        multiples, sides = [min(limit, 1.0) for limit in limits], [(0.0, 0.0)] * count
+        pending = list(range(count))
+        for attempts_left in reversed(range(_ATTEMPTS)):
+            found = self.both_sides(self.exact(multiples[i] * move(i)) for i in pending)
+            tried, pending = pending, []
+            for i, (up, down) in zip(tried, found, strict=True):
+                sides[i] = up, down
+                if not math.isfinite(up + down):
+                    limits[i] = multiples[i] / _RETREAT
+                stretch = _stretch(up, down, bend, noise, multiples[i] / limits[i])
+                if stretch is not None and attempts_left:
+                    multiples[i] = min(multiples[i] * stretch, limits[i])
+                    pending.append(i)
+            if not pending:
+                break
+        ups, downs = np.array(sides, float).reshape(-1, 2).T
+        bent = np.abs(ups + downs) > max(FELT * noise, _FLAT * bend)
+        return Pairs(np.array(multiples), ups, downs, ~bent)
+
+    def _only_side(self, u: Vector) -> bool:
+        return not self.fits(-u) and self.fits(2 * u)
 
     def _crossing(self, u: Vector) -> NDArray[np.bool_]:
         point = self.x + u
         return (point < self.low) | (point > self.high)
+
+
+def _stretch(up: float, down: float, bend: float, noise: float, used: float) -> float | None:
+    """The factor for a step that `used` this share of its cap; None if it is as good as any."""
+    if not math.isfinite(up + down):
+        return 1.0
+    stretch = math.sqrt(bend / max(abs(up + down), noise / FELT))
+    at_limit = used > _NEAR_CAP if stretch > 1 else used < _SHORTEST
+    if 1 / _NEAR_ENOUGH < stretch < _NEAR_ENOUGH or at_limit:
+        return None
+    unfelt = stretch > 1 and abs(up) + abs(down) <= noise
+    return max(stretch, _GREATEST_CHANGE if unfelt else 1 / _GREATEST_CHANGE)
 
 
 def _pattern(n: int, draw: int) -> Vector:

@@ -1,7 +1,8 @@
 """How far f can fall, from values alone: along the axes, and then along the Hessian's own."""
 
+import itertools
 import math
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from optcore_classic.stops.minimum.model import (
     adrift,
     gentle,
 )
-from optcore_classic.stops.minimum.probe import FELT, LocalProbe
+from optcore_classic.stops.minimum.probe import FELT, LocalProbe, Pairs
 from optcore_classic.stops.minimum.scales import Levels
 
 _LEAST_BEND = 100  # times the noise, so that a curvature is good to a few percent
@@ -31,22 +32,6 @@ _DEVIATIONS = 3  # of the noise in an eigenvalue
 _TURNS = 4  # each resolves eigenvalues smaller by that error, so these reach the precision
 
 
-class Axes(NamedTuple):
-    """How far f rises a step up and a step down each of some axes."""
-
-    up: Vector
-    down: Vector
-    flat: Vector  # 1 where noise hides the bend
-
-    @property
-    def slopes(self) -> Vector:
-        return (self.up - self.down) / 2
-
-    @property
-    def bends(self) -> Vector:
-        return self.up + self.down
-
-
 class ValueModel:
     """Central differences in the free variables, with steps that suit the noise of f.
 
@@ -59,18 +44,16 @@ class ValueModel:
         self.bend = max(_LEAST_BEND * noise, _BALANCED * noise ** (2 / 3) * levels.scale ** (1 / 3))
         # A variable that starts near 0 by chance must still get a step that f can feel.
         felt = min(_FELT_SIZE * math.sqrt(noise / max(levels.scale, noise)), _GREATEST_FELT_SIZE)
-        self.cap = _LONGEST * np.minimum(np.maximum(probe.sizes, felt), probe.width)
+        self.cap = _LONGEST * np.minimum(np.maximum(probe.sizes, felt), probe.greatest_sizes)
         first = state.precision ** (1 / 3) * probe.sizes
         if steps is not None:
             known = np.maximum(_OFF_THE_LAST * steps, _SHORTEST * np.abs(state.x))
             first = np.where(steps > 0, known, first)
         self.index = np.flatnonzero(probe.on_face(probe.sizes))
-        self.steps, rows = np.zeros(len(first)), []
-        for i in self.index.tolist():
-            step, *row = probe.pair(self._along(i, first[i]), self.bend, noise, self.cap)
-            self.steps[i] = step[i]
-            rows.append(row)
-        self.axes = Axes(*np.array(rows, float).reshape(-1, 3).T)
+        index, self.steps = self.index, np.zeros(len(first))
+        self.axes = self._pairs(lambda i: self._along(index[i], first[index[i]]), len(index))
+        self.steps[index] = self.axes.multiples * first[index]
+        self.steps = probe.exact(self.steps)
         self.finite = bool(np.isfinite(self.axes.bends).all() and self.steps[self.index].all())
         self.gradient = state.g.copy()
         self.gradient[self.index] = self.axes.slopes / self.steps[self.index]
@@ -117,9 +100,8 @@ class ValueModel:
         error = max(_LEAST_ERROR, _DEVIATIONS * math.sqrt(len(basis)) * noise / self.bend)
         for turn in range(_TURNS):
             if turn:
-                pairs = [probe.pair(step, self.bend, noise, self.cap) for step in basis]
-                basis = np.array([pair.step for pair in pairs])
-                axes = Axes(*np.array([pair[1:] for pair in pairs], float).T)
+                axes = self._pairs(basis.__getitem__, len(basis))
+                basis = probe.exact(basis * axes.multiples[:, None])
             unit = 1 / np.sqrt(np.maximum(np.abs(axes.bends), FELT * noise))
             hessian = self._scaled_hessian(basis, axes, unit)
             if not np.isfinite(hessian).all():
@@ -142,16 +124,16 @@ class ValueModel:
             basis *= np.sqrt(self.bend / bends)[:, None]
         return Prediction(gain, step / max(1.0, float(np.abs(step / probe.reach).max())))
 
-    def _scaled_hessian(self, basis: Vector, axes: Axes, unit: Vector) -> Vector:
-        hessian, curved = np.diag(axes.bends), np.flatnonzero(axes.flat == 0).tolist()
+    def _scaled_hessian(self, basis: Vector, axes: Pairs, unit: Vector) -> Vector:
+        hessian, curved = np.diag(axes.bends), np.flatnonzero(~axes.flat).tolist()
         # Turned away from any wall, a corner costs one call.
         ahead = [self.probe.fits(2 * step) for step in basis]
         signs, rises = np.where(ahead, 1.0, -1.0), np.where(ahead, axes.up, axes.down)
         turned, signs, rises = list(basis * signs[:, None]), signs.tolist(), rises.tolist()
-        for place, i in enumerate(curved):
-            for j in curved[:place]:
-                corner = self.probe.rise(turned[i] + turned[j])
-                hessian[i, j] = hessian[j, i] = signs[i] * signs[j] * (corner - rises[i] - rises[j])
+        corners = list(itertools.combinations(curved, 2))
+        found = self.probe.rises(turned[i] + turned[j] for i, j in corners)
+        for (i, j), corner in zip(corners, found, strict=True):
+            hessian[i, j] = hessian[j, i] = signs[i] * signs[j] * (corner - rises[i] - rises[j])
         hessian = hessian * unit * unit[:, None]
         flat = np.flatnonzero(axes.flat)
         hessian[flat, flat] = 1.0
@@ -161,6 +143,9 @@ class ValueModel:
         step = axis * math.sqrt(max(CLEAR_GAIN * self.levels.negligible, self.bend) / -curvature)
         step /= max(1.0, self.probe.length(step) / SADDLE_STEP)
         return Prediction(self.probe.fall(step), step)
+
+    def _pairs(self, move: Callable[[int], Vector], count: int) -> Pairs:
+        return self.probe.pairs(move, count, self.bend, self.levels.noise, self.cap)
 
     def _along(self, i: int, length: float) -> Vector:
         step = np.zeros(len(self.cap))
