@@ -72,6 +72,9 @@ class Prober:
     def gradient_at(self, state: "State", x: Vector) -> Vector:
         raise self._refusal()
 
+    def whole_gradient_at(self, state: "State", x: Vector) -> Vector:
+        raise self._refusal()
+
     def values_at(self, state: "State", points: Iterable[Vector]) -> list[float]:
         raise self._refusal()
 
@@ -170,6 +173,10 @@ class State(_ReadOnly):
         """The gradient there, likewise, and zero on the held variables; NaN where there is none."""
         return self._prober.gradient_at(self, x)
 
+    def whole_gradient_at(self, x: Vector) -> Vector:
+        """The same with the slopes of the held variables, which press them against their bounds."""
+        return self._prober.whole_gradient_at(self, x)
+
     def values_at(self, points: Iterable[Vector]) -> list[float]:
         """`value_at` for each point, in one batch that `workers` share."""
         return self._prober.values_at(self, points)
@@ -267,6 +274,10 @@ class _RescaledProber(Prober):
 
     def gradient_at(self, state: State, x: Vector) -> Vector:
         return self.scaling.transposed_times(self.outer.gradient_at(self._outer_point(state, x)))
+
+    def whole_gradient_at(self, state: State, x: Vector) -> Vector:
+        g = self.outer.whole_gradient_at(self._outer_point(state, x))
+        return self.scaling.transposed_times(g)
 
     def values_at(self, state: State, points: Iterable[Vector]) -> list[float]:
         return self.outer.values_at(self._outer_point(state, z) for z in points)

@@ -21,6 +21,8 @@ Precondition = Callable[[Vector, Objective], Vector]
 class Probes(Prober):
     """The latest probe stays in `notes`, where the line finds it. Its f is NaN until known."""
 
+    gradient: Vector  # the whole of it, at the current point
+
     def __init__(
         self,
         objective: Objective,
@@ -42,6 +44,11 @@ class Probes(Prober):
     def gradient_at(self, state: State, x: Vector) -> Vector:
         x = as_vector(x, state, "The point given to gradient_at")
         return self._gradient(state, x, value=True)
+
+    def whole_gradient_at(self, state: State, x: Vector) -> Vector:
+        x = as_vector(x, state, "The point given to whole_gradient_at")
+        g = self.gradient if _same(x, state.x) else self.visit(x, value=True, gradient=True).g
+        return np.full(len(x), nan) if g is None else g.copy()
 
     def values_at(self, state: State, points: Iterable[Vector]) -> list[float]:
         return [f for f, _ in self._visit_all(state, points, gradient=False)]

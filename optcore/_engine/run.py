@@ -64,7 +64,6 @@ class Run:
     """
 
     state: State
-    gradient: Vector
     stall_clock: StallClock
 
     def __init__(
@@ -100,6 +99,14 @@ class Run:
         self.withheld: Ending | None = None
         self.midway = False  # a part has been asked to go on from an ending, in this step
         self.call = -1  # the number of the call of `fun` that was made at `state.x`
+
+    @property
+    def gradient(self) -> Vector:
+        return self.probes.gradient
+
+    @gradient.setter
+    def gradient(self, gradient: Vector) -> None:
+        self.probes.gradient = gradient
 
     def begin(self, x: Vector) -> Stop | None:
         """Evaluate the start; only a budget too small for one gradient stops the run here."""
@@ -216,7 +223,7 @@ class Run:
     def _move_to(self, state: State, point: Point) -> None:
         gradient, self.call = point.g, point.call
         assert gradient is not None
-        old_f, self.state, self.gradient, self.trials = self.state.f, state, gradient, None
+        old_f, self.state, self.probes.gradient, self.trials = self.state.f, state, gradient, None
         self.lowest.note(state.x, state.f, gradient)
         self.stall_clock.note(state, old_f, self.lowest.f)
         if state.last is None:  # nothing is left of the step to build on

@@ -73,6 +73,10 @@ class OverheardState(State):
         answered = self._heard.visit("gradient_at", x, self.x)
         return super().gradient_at(x) if answered else np.full(len(x), np.nan)
 
+    def whole_gradient_at(self, x: Vector) -> Vector:
+        answered = self._heard.visit("gradient_at", x, self.x)
+        return super().whole_gradient_at(x) if answered else np.full(len(x), np.nan)
+
     def values_at(self, points: Iterable[Vector]) -> list[float]:
         return [self.value_at(x) for x in points]
 

@@ -1,12 +1,15 @@
 """How far a search trusts the values of f."""
 
 from collections.abc import Callable
+from math import inf
 
 import attrs
 
 from optcore import Context, Line, LineSearch, Memory, State, parameter
+from optcore.toolkit import parabola_minimum
 
 _TIGHT = 1e-14  # some fifty ulps
+_SHORTENINGS, _MOST_SHORTER = 8, 1e3  # a steep wall makes a parabola far too short
 
 
 @attrs.frozen
@@ -33,7 +36,7 @@ class NoiseTolerant(LineSearch):
         return self.search(line, trial, self.noise)
 
     def start(self, context: Context) -> Callable[[State, Line, float], float | None]:
-        return _Trust(self, min(_TIGHT, self.noise))
+        return _Trust(self, min(_TIGHT, self.noise), context.gradient == "differences")
 
     def __call__(self, state: State, line: Line, trial: float) -> float | None:
         return _Trust(self, min(_TIGHT, self.noise))(state, line, trial)
@@ -43,10 +46,29 @@ class NoiseTolerant(LineSearch):
 class _Trust(Memory):
     rule: NoiseTolerant
     noise: float
+    dear_slopes: bool = attrs.field(default=False, metadata={"checkpoint": False})
 
     def __call__(self, state: State, line: Line, trial: float) -> float | None:
+        if self.dear_slopes and state.last is None:
+            trial = _shortened(line, trial)
         alpha = self.rule.search(line, trial, self.noise)
         if alpha is None:
             self.noise = self.rule.noise
             return self.rule.last_resort(line, trial)
         return alpha
+
+
+def _shortened(line: Line, trial: float) -> float:
+    """A trial at which f is no higher, by parabolas through values alone.
+
+    A first trial knows nothing of the distance to the minimum, and by differences each slope on
+    the way back from it would cost n calls.
+    """
+    for _ in range(_SHORTENINGS):
+        if not line.noise(_TIGHT) < (rise := line.value(trial) - line.f0) < inf:
+            break
+        shorter = max(parabola_minimum(0.0, line.slope0, trial, rise), trial / _MOST_SHORTER)
+        if not line.moves(shorter):
+            break
+        trial = shorter
+    return trial

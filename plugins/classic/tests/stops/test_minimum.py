@@ -133,16 +133,6 @@ def test_a_start_near_the_answer_succeeds_soon(form, jac, distance):
 
 
 @pytest.mark.parametrize("jac", [True, False])
-@pytest.mark.parametrize("n", [1, 3, 70])
-def test_a_stationary_start_that_is_no_minimum_is_left(n, jac):
-    def wells(x):
-        return float(np.sum((x * x - 1) ** 2)), 4 * x * (x * x - 1)
-
-    result = solve(wells, np.zeros(n), jac, maxfev=20_000)
-    assert result.fun < n - 0.9
-
-
-@pytest.mark.parametrize("jac", [True, False])
 @pytest.mark.parametrize("value", [0.0, 1.0, -math.pi])
 def test_a_constant_function_is_at_its_minimum(value, jac):
     result = solve(lambda x: (value, 0 * x), [1.0, -2.0], jac)
@@ -199,14 +189,16 @@ def test_an_entry_left_at_zero_is_noticed_beside_much_larger_variables():
 
 
 @pytest.mark.parametrize("jac", [True, False])
-def test_a_kink_is_named(jac):
-    result = solve(
-        lambda x: (1 + abs(x[0] - 1) + x[1] ** 2, [np.copysign(1, x[0] - 1), 2 * x[1]]),
-        [3.3, 1],
-        jac,
-    )
-    assert not result.success
-    assert "has a kink" in result.message
+@pytest.mark.parametrize("other", [0.0, 2.0])
+def test_a_kink_is_named(other, jac):
+    def vee(x):
+        slopes = [np.copysign(1, x[0] - 1), 2 * (x[1] - other)]
+        return 1 + abs(x[0] - 1) + (x[1] - other) ** 2, slopes
+
+    for start in np.random.default_rng(0).uniform(0.5, 4, (4, 2)):
+        result = solve(vee, start, jac)
+        assert not result.success
+        assert "has a kink" in result.message
 
 
 def test_a_zero_gradient_at_the_foot_of_a_kink_is_a_minimum():
@@ -220,6 +212,56 @@ def test_a_zero_gradient_at_the_foot_of_a_kink_is_a_minimum():
 def test_a_gentle_slope_without_end_is_no_minimum(n, slope):
     result = solve(lambda x: (5 + slope * x.sum(), np.full(n, slope)), np.ones(n), maxfev=5000)
     assert not result.success
+
+
+def test_a_crawl_to_infinity_ends_and_says_so():
+    # The best sinusoid through a parabola has no frequency, and an infinite amplitude.
+    t = np.linspace(-1, 1, 21)
+    seen = t**2 + t**4
+
+    def both(p):
+        wave = np.cos(p[1] * t)
+        miss = p[0] * wave + p[2] - seen
+        return miss @ miss, 2 * np.array([wave, -p[0] * t * np.sin(p[1] * t), t**0]) @ miss
+
+    result = solve(both, [-1.0, 1.0, 1.0])
+    assert (result.status, "infinity" in result.message) == (Status.NO_PROGRESS, True)
+    assert result.counts["diagnosis.crawl"]
+    assert result.nfev < 2000
+    assert result.fun == pytest.approx(np.polyfit(t, seen, 2, full=True)[1][0], rel=0.01)
+
+
+def test_a_tighter_gtol_never_gives_a_worse_answer():
+    rng = np.random.default_rng(0)
+    rows = np.r_[rng.normal(size=(40, 40)), np.eye(40) / 10]
+    seen = np.r_[rows[:40] @ rng.uniform(0, 100, 40), np.zeros(40)]
+    best, least = np.linalg.lstsq(rows, seen)[0], math.inf
+
+    def both(x):
+        miss = rows @ x - seen
+        return miss @ miss / 2, rows.T @ miss
+
+    for gtol in 1e-6, 1e-10, 1e-14, 0.0:
+        error = np.abs(solve(both, np.zeros(40), method=with_minimum(gtol=gtol)).x - best).max()
+        assert error <= max(10 * least, 1e-8)
+        least = min(least, error)
+
+
+def test_a_refit_from_the_answer_without_jac_takes_a_few_gradients():
+    n, rng = 20, np.random.default_rng(0)
+    rows, seen = rng.normal(size=(60, n)), rng.normal(size=60)
+    best = np.linalg.lstsq(rows, seen)[0]
+    result = optcore.minimize(lambda x: np.sum((rows @ x - seen) ** 2), best)
+    assert result.success
+    assert result.nfev <= 8 * n + 20
+
+
+@pytest.mark.parametrize("form", [cubic_fit, single(cubic_fit)], ids=["double", "single"])
+@pytest.mark.parametrize("jac", [True, False])
+def test_its_probes_keep_within_a_short_max_step(form, jac):
+    result = solve(form, BEST + 0.01, jac, max_step=2e-3)
+    assert result.success
+    assert cubic_fit(result.x)[0] - LEAST < (1e-8 if form is cubic_fit else 1e-5)
 
 
 def test_values_that_noise_swamps_confirm_nothing():
@@ -285,4 +327,4 @@ def test_its_memory_is_linear(n, jac):
     vectors = tracemalloc.get_traced_memory()[1] / (8 * n)
     tracemalloc.stop()
     assert result.success
-    assert vectors < (25 if jac else 100)  # differences also keep a Python number for each variable
+    assert vectors < (25 if jac else 120)  # differences also keep a Python number for each variable

@@ -56,6 +56,9 @@ def line_flaw(probe: LocalProbe, levels: Levels, has_jac: bool) -> Flaw | None:
         return None
     noise, target = levels.noise, max(_CLEAR_BEND * levels.noise, levels.negligible)
     first = probe.inwards(4 * _LONGEST * probe.scattered()) * (_FIRST / (4 * _LONGEST))
+    if not has_jac:  # a variable by a wall would make the line one-sided, and blind to a kink at x
+        inside = probe.inside(_LONGEST * probe.sizes)
+        first = first * inside if np.count_nonzero(first * inside) else first
     pair = probe.pairs(lambda _: first, 1, target, noise, _LONGEST * probe.sizes)
     multiple, up, down, flat = (column.item() for column in pair)
     step = probe.exact(multiple * first)

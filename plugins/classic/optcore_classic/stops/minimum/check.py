@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from optcore import Context, State, Vector
-from optcore_classic.stops.minimum import audit, gradient_model, measure, valley
+from optcore_classic.stops.minimum import audit, gradient_model, measure, saddle, valley
 from optcore_classic.stops.minimum.history import CheckHistory, Finding, Flaw
 from optcore_classic.stops.minimum.model import (
     CLEAR_GAIN,
@@ -17,7 +17,7 @@ from optcore_classic.stops.minimum.model import (
     Secant,
 )
 from optcore_classic.stops.minimum.probe import LocalProbe
-from optcore_classic.stops.minimum.scales import LEAST_FALL, Scales
+from optcore_classic.stops.minimum.scales import LEAST_FALL, WORTHWHILE, Scales
 from optcore_classic.stops.minimum.schedule import Occasion
 from optcore_classic.stops.minimum.value_model import ValueModel
 
@@ -97,9 +97,17 @@ class PointCheck:
         if flaw is None and self.swamped() and not self.scales.least_span_holds:
             self.scales.least_span_holds = True
             self._widen_span()
-        return Finding(flaw, gain)
+        return (None if flaw else self.off_saddle()) or Finding(flaw, gain)
 
     # Looking for a lower point.
+
+    def off_saddle(self, least_fall: float = 0.0) -> Finding | None:
+        probe, model, flat_axes = self.probe, self.value_model, None
+        if not self.has_jac:
+            flat_axes = np.zeros(len(probe.x), bool) if model is None else model.flat_axes()
+        enough = max(least_fall, 2 * self.levels.negligible)
+        gain, step, _ = saddle.way_down(probe, self.levels, self.scales.x0, enough, flat_axes)
+        return None if step is None else Finding(Flaw.LOWER, gain, probe.point(step))
 
     def _off_bounds(self) -> Finding | None:
         gain, step, _ = audit.off_bounds(self.probe, self.levels)
@@ -127,7 +135,7 @@ class PointCheck:
                 break
             if to_bounds.any() and (fall := probe.fall(to_bounds)) >= -levels.noise:
                 return Finding(Flaw.LOWER, max(fall, 0.0), probe.point(to_bounds))
-        return self._along_valley(secants) or Finding(None, gain)
+        return self._along_valley(secants, gain) or Finding(None, gain)
 
     def _predict(self) -> Prediction:
         if self.has_jac:
@@ -148,7 +156,7 @@ class PointCheck:
                 break
         return None
 
-    def _along_valley(self, secants: Sequence[Secant]) -> Finding | None:
+    def _along_valley(self, secants: Sequence[Secant], newton_gain: float) -> Finding | None:
         probe, levels, history = self.probe, self.levels, self.history
         loose = SHORT_STEP if history.checks else _FIRST_VALLEY
         stride = valley.first_stride(probe, levels, secants, loose)
@@ -157,7 +165,12 @@ class PointCheck:
         if stride is None or not stride.any():
             return None
         fall, stride, _ = valley.follow(probe, levels, stride, self._noisy_gradient())
-        enough = levels.negligible if history.drifted_in_vain() else 2 * levels.resolution
+        # The way back to the floor collects Newton's gain, which is no credit to the stride: it
+        # would pay for a walk along a level valley, away from the answer of least norm.
+        unearned = min(2 * newton_gain, WORTHWHILE * self.scales.tolerance * levels.scale)
+        enough = (
+            levels.negligible if history.drifted_in_vain() else 2 * levels.resolution + unearned
+        )
         if stride is None or fall <= enough:
             return None
         return Finding(Flaw.LOWER, fall, probe.point(stride), stride=stride)

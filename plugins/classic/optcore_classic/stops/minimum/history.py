@@ -80,7 +80,7 @@ class CheckHistory(Memory):
         self.checks += 1
         if finding.rough:
             if self.stuck(f, levels):
-                return verdicts.KINK if finding.flaw is Flaw.KINK else verdicts.WRONG_GRADIENT
+                return verdicts.ROUGH if finding.flaw is Flaw.KINK else verdicts.WRONG_GRADIENT
             self.rough_f = f
         elif finding.flaw is Flaw.MISMATCH:
             self.mismatches += 1

@@ -15,6 +15,7 @@ from optcore_classic.stops.minimum.scales import WORTHWHILE
 USUAL_GTOL = 1e-6
 SAME_MINIMUM = 10  # negligible falls; an f further from the confirmed one is not covered by it
 _LUCK, _LUCK_IN_SINGLE = 100.0, 10.0  # a gtol so far below the noise of g may be hit by chance
+_REACHABLE = 10  # times the noise of g: the goal in place of a gtol that is beyond luck
 _REAL_FALL = 4  # times the noise of f
 _WAIT = 100  # gradients without progress, beside the calls so far: |g| can wander for long
 _AT_NOISE = 3  # within so many times its noise, only luck can lower |g|
@@ -34,7 +35,7 @@ class Polish(Memory):
     swamped: bool  # the values confirmed nothing, so that only the gradient can
     errors: Vector | None  # of a gradient by differences
     gradient_noise: float
-    hopeless: bool  # that noise bars gtol
+    goal: float  # for max|g|: gtol, unless that noise bars it
     best_x: Vector | None = None
     best_gmax: float = math.inf
     returned_k: float = math.inf  # the step at which it went back to `best_x`
@@ -52,7 +53,8 @@ class Polish(Memory):
         hopeless = gradient_noise > (_LUCK_IN_SINGLE if check.probe.single else _LUCK) * gtol
         return cls(
             gtol=gtol, f=state.f, negligible=levels.negligible, gain=gain, noise=levels.noise,
-            swamped=swamped, errors=errors, gradient_noise=gradient_noise, hopeless=hopeless,
+            swamped=swamped, errors=errors, gradient_noise=gradient_noise,
+            goal=_REACHABLE * gradient_noise if hopeless else gtol,
         )  # fmt: skip
 
     def first_point(self, check: PointCheck) -> Vector | None:
@@ -60,10 +62,7 @@ class Polish(Memory):
         probe, step, model = check.probe, check.newton_step, check.value_model
         if step is None or probe.length(step) > SHORT_STEP:
             return None
-        if model is None:
-            steep = not self._reached(check.state.g)
-        else:
-            steep = not (self._reached(model.gradient) or self.hopeless)
+        steep = not self._reached(check.state.g if model is None else model.gradient)
         # The step is known, so it is taken even below the resolution, where f heads for 0.
         tolerated = check.scales.tolerance * check.levels.scale
         if not steep and self.gain <= max(self.noise, WORTHWHILE * tolerated):
@@ -81,7 +80,7 @@ class Polish(Memory):
     def __call__(self, state: State, clock: ProgressClock, cost: int) -> Stop | Jump | None:
         """`cost` is the calls that a gradient takes."""
         if state.f <= self.f + self.negligible:
-            if state.k > self.returned_k or self.hopeless or self._reached(state.g):
+            if state.k > self.returned_k or self._reached(state.g):
                 return self._verdict(state)
             if state.gmax < self.best_gmax:
                 self.best_x, self.best_gmax = state.x.copy(), state.gmax
@@ -102,8 +101,8 @@ class Polish(Memory):
 
     def _reached(self, g: Vector) -> bool:
         if self.errors is None:
-            return bool(np.count_nonzero(np.abs(g) <= self.gtol) == len(g))
-        return bool((np.abs(g) <= np.maximum(self.gtol - self.errors, self.errors)).all())
+            return bool(np.count_nonzero(np.abs(g) <= self.goal) == len(g))
+        return bool((np.abs(g) <= np.maximum(self.goal - self.errors, self.errors)).all())
 
     def _verdict(self, state: State) -> Stop:
         by_differences, gmax = self.errors is not None, state.gmax

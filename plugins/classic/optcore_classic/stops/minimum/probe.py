@@ -2,6 +2,7 @@
 
 import copy
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
@@ -61,7 +62,7 @@ class LocalProbe:
     def __init__(self, state: State, context: Context, scales: Scales):
         self.state, self.lower, self.upper = state, context.lower, context.upper
         self.single, self.largest = state.precision > _SINGLE, state.kernels.max_abs
-        self.kernels = state.kernels
+        self.kernels, self.gradient_at = state.kernels, state.gradient_at
         self._counts = [0, 0]  # of calls and of draws, shared with moved copies
         self.x, self.f, self.g = state.x, state.f, state.g
         x = state.x
@@ -110,6 +111,15 @@ class LocalProbe:
         other.free[held] = 0.0
         return other
 
+    def among(self, variables: NDArray[np.bool_]) -> "LocalProbe":
+        """A probe that judges just these variables, even those that a bound holds."""
+        other = copy.copy(self)
+        other.free = variables.astype(float)
+        if self.free is not None:
+            other.gradient_at = self.state.whole_gradient_at
+            other.g = other.gradient_at(self.x)
+        return other
+
     def free_count(self) -> int:
         return len(self.sizes) if self.free is None else int(self.free.sum())
 
@@ -118,7 +128,7 @@ class LocalProbe:
         return self.free is not None and not np.count_nonzero(self.free * (self.sizes < self.width))
 
     def on_face(self, u: Vector) -> Vector:
-        return u if self.free is None else u * self.free
+        return u if self.free is None else self.kernels.choose_by_mask(self.free == 0, None, u)
 
     def length(self, u: Vector) -> float:
         """The largest move of a variable, as a share of its size."""
@@ -134,6 +144,10 @@ class LocalProbe:
 
     def fits(self, u: Vector) -> bool:
         return not self.kernels.outside_box(self.x + u, self.low, self.high)
+
+    def inside(self, margin: Vector) -> NDArray[np.bool_]:
+        """The variables that are further than `margin` from any wall."""
+        return ~(self._crossing(margin) | self._crossing(-margin))
 
     def inwards(self, u: Vector) -> Vector:
         """u, reversed in the variables that it would take through a wall."""
@@ -204,7 +218,7 @@ class LocalProbe:
 
     def gradient(self, u: Vector) -> Vector:
         self._counts[0] += 1
-        return self.state.gradient_at(self.point(u))
+        return self.gradient_at(self.point(u))
 
     def both(self, u: Vector) -> tuple[float, Vector]:
         """The fall of f at `point(u)`, and the gradient there."""
@@ -259,6 +273,37 @@ class LocalProbe:
     def _crossing(self, u: Vector) -> NDArray[np.bool_]:
         point = self.x + u
         return (point < self.low) | (point > self.high)
+
+
+class DifferencedProbe(LocalProbe):
+    """Takes its own forward differences, in the free variables alone.
+
+    Their steps are the same at every point, so that truncation cancels in a change of gradient.
+    """
+
+    steps: Vector
+
+    @classmethod
+    def of(cls, probe: LocalProbe, length: float) -> "DifferencedProbe":
+        other = object.__new__(cls)
+        vars(other).update(vars(probe))
+        other.steps = probe.exact(probe.inwards(2 * length * probe.on_face(probe.sizes)) / 2)
+        other.g = other.gradient(np.zeros(len(probe.x)))
+        return other
+
+    def gradient(self, u: Vector) -> Vector:
+        index, g = np.flatnonzero(self.steps), np.zeros(len(u))
+        moves = (u + along(i, self.steps[i], len(u)) for i in index.tolist())
+        fall, *falls = self.falls(itertools.chain([u], moves))
+        g[index] = (fall - np.array(falls)) / self.steps[index]
+        return g
+
+
+def along(i: int, length: float, n: int) -> Vector:
+    """A move of variable i alone."""
+    move = np.zeros(n)
+    move[i] = length
+    return move
 
 
 def _stretch(up: float, down: float, bend: float, noise: float, used: float) -> float | None:

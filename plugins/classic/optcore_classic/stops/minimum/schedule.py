@@ -107,9 +107,7 @@ class CheckSchedule(Memory):
 
 def _too_coarse(state: State, scales: Scales) -> bool:
     """Whether the truncation or the rounding of forward differences has come close to g."""
-    if state.last is None:
-        return False
     sizes, step, largest = scales.sizes(state.x), math.sqrt(state.precision), state.kernels.max_abs
-    if largest(state.last.s / sizes) < _COARSE * step:
+    if state.last is not None and largest(state.last.s / sizes) < _COARSE * step:
         return True
     return largest(state.g * sizes) * step < _COARSE * state.precision * abs(state.f)

@@ -9,6 +9,7 @@ import numpy as np
 from optcore import Context, Jump, Memory, State, Stop, Termination, Vector, parameter
 from optcore_classic.stops.minimum import verdicts
 from optcore_classic.stops.minimum.check import PointCheck
+from optcore_classic.stops.minimum.crawl import CrawlTest
 from optcore_classic.stops.minimum.history import CheckHistory, Finding
 from optcore_classic.stops.minimum.polish import SAME_MINIMUM, USUAL_GTOL, Polish
 from optcore_classic.stops.minimum.scales import Scales
@@ -56,6 +57,7 @@ class MinimumMemory(Memory):
     schedule: CheckSchedule
     small_gg: float  # a g.g below this may meet gtol
     history: CheckHistory = attrs.Factory(CheckHistory)
+    crawl: CrawlTest = attrs.Factory(CrawlTest)
     scales: Scales | None = None
     polish: Polish | None = None  # while a confirmation stands
     steps: Vector | None = None  # of central differences, once a check has measured them
@@ -66,6 +68,9 @@ class MinimumMemory(Memory):
     def __call__(self, state: State) -> Verdict:
         schedule, f = self.schedule, state.f
         clock = schedule.clock
+        if state.njev >= self.crawl.due and self._crawls(state):
+            state.count("diagnosis.crawl")
+            return verdicts.crawl(self.crawl.distance)
         if schedule.ordinary_f < f < clock.f - schedule.ordinary_fall and state.gg > self.small_gg:
             clock.f, clock.at, clock.stalls = f, state.nfev, 0  # `note_fall`, without its call
             return None
@@ -95,12 +100,19 @@ class MinimumMemory(Memory):
         self.history.checks = fields["doubts"]["looks"]
         return True
 
+    def _crawls(self, state: State) -> bool:
+        scales = self._scales(state)
+        return self.crawl.holds(state, scales) and self.polish is None
+
     def _consider(self, state: State, scales: Scales) -> Verdict:
         if self.polish is not None:
             if self.polish.stands(state):
                 return self.polish(state, self.schedule.clock, self._gradient_cost())
             self.polish = None
         if self.schedule.vanished(state, scales, self.stop.gtol):
+            check = PointCheck(state, self.context, scales, self.history, self.steps)
+            if (finding := check.off_saddle(2 * abs(state.f))) and finding.lower is not None:
+                return Jump(finding.lower)
             return verdicts.vanished(state.f, state.gmax, self.stop.gtol)
         if self.checked_k == state.k:
             return None
@@ -109,18 +121,23 @@ class MinimumMemory(Memory):
         return None if occasion is None else self._check(state, scales, occasion)
 
     def _scales(self, state: State) -> Scales:
-        """Those of this descent. Another part may have begun a new one, after a success."""
+        """Those of this descent. Another part may have begun a new one, after an ending."""
         scales, last = self.scales, state.last
-        if scales is None or state.f > self.converged_below:
+        if scales is None or state.f > self.converged_below or self._back_at_start(state, scales):
             x0 = state.x.copy() if scales is None else scales.x0
             self.scales = scales = Scales(self.stop.tolerance, x0, state.f)
             self.schedule = CheckSchedule(self.schedule.by_differences, state.nfev, state.nfev)
             self.history, self.polish, self.converged_below = CheckHistory(), None, math.inf
+            self.crawl = CrawlTest.starting(state)
         elif last and not (scales.least_span or self.history.checks) and scales.warm(state.f):
             # Until a check measures the typical rise, the curvature along a step stands in.
             length = float(np.abs(last.s / scales.sizes(state.x)).max()) or math.inf
             scales.least_span = abs(last.sy) / length / length
         return scales
+
+    def _back_at_start(self, state: State, scales: Scales) -> bool:
+        fell = self.schedule.clock.f < scales.f0
+        return state.last is None and fell and np.array_equal(state.x, scales.x0)
 
     def _gradient_cost(self) -> int:
         """The calls that a value and a gradient take."""
@@ -142,8 +159,6 @@ class MinimumMemory(Memory):
         self.schedule.note_check(state, check.probe.calls, self.history.checks)
         self.checked_k, self.troubled_k = state.k, self.troubled_k if settling else state.k
         if stop := self.history.note(state.f, check.levels, finding):
-            if stop is verdicts.KINK:
-                state.count("diagnosis.kink")
             return stop
         # With a true gradient a method can work below the rounding of f; the core times that.
         if finding.flaw and clock.stalls >= _STALLS and (check.noisy() or not check.has_jac):

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optcore import Vector
 from optcore_classic.stops.minimum.model import (
@@ -16,7 +17,7 @@ from optcore_classic.stops.minimum.model import (
     adrift,
     gentle,
 )
-from optcore_classic.stops.minimum.probe import FELT, LocalProbe, Pairs
+from optcore_classic.stops.minimum.probe import FELT, LocalProbe, Pairs, along
 from optcore_classic.stops.minimum.scales import Levels
 
 _LEAST_BEND = 100  # times the noise, so that a curvature is good to a few percent
@@ -66,6 +67,11 @@ class ValueModel:
         errors = np.zeros(len(self.steps))
         errors[self.index] = noise / self.steps[self.index]
         return errors
+
+    def flat_axes(self) -> NDArray[np.bool_]:
+        flat = np.zeros(len(self.steps), bool)
+        flat[self.index] = self.axes.flat
+        return flat
 
     def greatest_fall(self) -> float:
         return -float(np.minimum(self.axes.up, self.axes.down).min(initial=0.0))
@@ -148,6 +154,4 @@ class ValueModel:
         return self.probe.pairs(move, count, self.bend, self.levels.noise, self.cap)
 
     def _along(self, i: int, length: float) -> Vector:
-        step = np.zeros(len(self.cap))
-        step[i] = length
-        return step
+        return along(i, length, len(self.cap))

@@ -7,9 +7,10 @@ from optcore_classic.stops.minimum.scales import TINY
 
 _TO_BLAME = 0.1  # of gtol; less noise in g does not explain a miss
 
-KINK = Stop(
-    "No progress: f has a kink here, so a minimum cannot be confirmed. x may well be one. "
-    "Smooth any abs, max or min in fun, or use a method for functions with kinks.",
+# The core's own test then names a true kink, as it does after any stop.
+ROUGH = Stop(
+    "No progress: f is not smooth here, from noise or a kink, so a minimum cannot be confirmed. "
+    "x may well be one. Tighten the tolerances inside fun, and smooth any abs, max or min.",
     status=Status.NO_PROGRESS,
 )
 WRONG_GRADIENT = Stop(
@@ -50,6 +51,15 @@ def stalled(noise: float) -> Stop:
     reason = (
         f"No progress: f has stopped falling by more than its noise, about {noise:.1g}, but no "
         "minimum is confirmed. Tighten the tolerances inside fun, rescale x, or check the gradient."
+    )
+    return Stop(reason, status=Status.NO_PROGRESS)
+
+
+def crawl(distance: float) -> Stop:
+    reason = (
+        f"No progress: x is running off to infinity (max|x| = {distance:.3g}) along a valley in "
+        "which f hardly falls. There may be no minimum this way. Start elsewhere, give bounds, or "
+        "add a penalty on x."
     )
     return Stop(reason, status=Status.NO_PROGRESS)
 
