@@ -73,3 +73,37 @@ def test_a_pickled_result(cup, release):
     np.testing.assert_allclose(result["x"], cup.best, atol=1e-5)
     assert result.trace[-1].nit == result.nit
     assert "CONVERGED" in repr(result)
+
+
+def stiff(x):
+    """A quadratic in rotated variables, with a condition number of 1e8 and its minimum at 1."""
+    n = len(x)
+    turn = np.cos(np.pi * np.outer(np.arange(n) + 0.5, np.arange(n) + 0.5) / n) * np.sqrt(2 / n)
+    weights, y = np.logspace(0, 8, n), turn @ (x - 1)
+    return 1 + weights @ (y * y + y**4), turn.T @ (weights * (2 * y + 4 * y**3))
+
+
+def growth(b):
+    """A logistic curve that saturates from (50, 2, 1), with its minimum at (700, 5, 0.75)."""
+    t = np.arange(1.0, 16.0)
+    share = (1 + np.tanh((b[2] * t - b[1]) / 2)) / 2
+    residual, slope = b[0] * share - 350 * (1 + np.tanh((0.75 * t - 5) / 2)), share * (1 - share)
+    return residual @ residual, 2 * np.array([share, -b[0] * slope, b[0] * slope * t]) @ residual
+
+
+MIDWAY = {
+    "mid-hessian": (stiff, np.zeros(40), np.ones(40), "lbfgs.dense-hessian"),
+    "mid-retry": (growth, [50.0, 2.0, 1.0], [700.0, 5.0, 0.75], "lbfgs.retry"),
+}
+
+
+@pytest.mark.parametrize("name", MIDWAY)
+def test_a_checkpoint_from_the_middle_of_a_hessian_or_a_retry(tmp_path, name):
+    """In that release both were part of the memory of `lbfgs`."""
+    (fun, x0, best, count), seen = MIDWAY[name], []
+    path = shutil.copy(STORED / "d04b6cc" / f"{name}.npz", tmp_path)
+    result = optcore.minimize(fun, x0, jac=True, checkpoint=path, callback=seen.append)
+    assert seen[0].nit > 5
+    assert result.success
+    assert result.counts[count] >= 1
+    np.testing.assert_allclose(result.x, best, rtol=1e-4)

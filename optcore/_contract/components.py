@@ -15,9 +15,9 @@ from optcore._contract.parameters import NumberTable, Parameter, describe
 if TYPE_CHECKING:
     from optcore._contract.kernels import Kernels, Vector
     from optcore._contract.line import Line
-    from optcore._contract.scaling import Scaling
     from optcore._contract.state import State
     from optcore._contract.stop import Jump, Stop
+    from optcore._contract.variables import ChangeOfVariables
 
 
 @attrs.frozen(kw_only=True)
@@ -77,15 +77,13 @@ class Context:
     preconditioned: bool = False
     max_step: Vector | None = attrs.field(default=None, eq=False)
 
-    def rescale(self, scaling: Scaling) -> Context:
+    def rescale(self, scaling: ChangeOfVariables) -> Context:
         """The context for a part that will see `state.rescale(scaling)`.
 
         The scaling takes the place of a preconditioner. Only a diagonal one keeps the bounds and
         `max_step`, which the core enforces in any case.
         """
-        from optcore._contract.scaling import changes_nothing  # a Scaling is a Memory
-
-        if changes_nothing(scaling):
+        if scaling.is_identity:
             return self
         lower, upper, max_step = (
             None if bound is None or scaling.diagonal is None else scaling.solve(bound)

@@ -30,6 +30,11 @@ class Scaling(Memory):
 
     diagonal: Vector | None = attrs.field(default=None, converter=_positive, kw_only=True)
 
+    @property
+    def is_identity(self) -> bool:
+        """Whether this is `Scaling()`."""
+        return type(self) is Scaling and self.diagonal is None
+
     def times(self, v: Vector) -> Vector:
         """R v: a step, from z to x."""
         return v * self._entries(v)
@@ -55,7 +60,3 @@ class Scaling(Memory):
                 f"it needs one for each of the {len(v)} variables."
             )
         return self.diagonal
-
-
-def changes_nothing(scaling: Scaling) -> bool:
-    return type(scaling) is Scaling and scaling.diagonal is None

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from optcore._contract.kernels import Kernels, Products, Vector, frozen
-from optcore._contract.scaling import Scaling, changes_nothing
+from optcore._contract.variables import ChangeOfVariables
 
 T = TypeVar("T")
 Mask: TypeAlias = NDArray[np.bool_]
@@ -201,13 +201,13 @@ class State(_ReadOnly):
         """The same point as a part sees it after a restart, for a wrapper that restarts another."""
         return _sealed(type(self), vars(self) | _NO_LAST)
 
-    def rescale(self, scaling: Scaling) -> "State":
+    def rescale(self, scaling: ChangeOfVariables) -> "State":
         """This state in the variables z, where x = R z, for a direction to show to its inner one.
 
         The stepsize and the search of this step then see it too. If it has no last step, the
         stepsize starts afresh and the first trial is 1; or the stepsize's own, under `Scaling()`.
         """
-        view = self if changes_nothing(scaling) else _rescaled(self, scaling)
+        view = self if scaling.is_identity else _rescaled(self, scaling)
         self._prober.lend(view)
         return view
 
@@ -266,7 +266,7 @@ class Rescaled(State):
 class _RescaledProber(Prober):
     """Answers probes in z by asking the `outer` state."""
 
-    def __init__(self, outer: State, scaling: Scaling):
+    def __init__(self, outer: State, scaling: ChangeOfVariables):
         self.outer, self.scaling = outer, scaling
 
     def value_at(self, state: State, x: Vector) -> float:
@@ -300,7 +300,7 @@ class _RescaledProber(Prober):
         return self.outer.x + self.scaling.times(z - state.x)
 
 
-def _rescaled(state: State, scaling: Scaling) -> State:
+def _rescaled(state: State, scaling: ChangeOfVariables) -> State:
     """A step times a gradient is the same in any variables, so only the other products change."""
     fields, last, dot = vars(state).copy(), state.last, state.kernels.dot
     for key in ("x", "gg", "gmax", "gy"):
