@@ -87,6 +87,8 @@ def jumps(subject: Any, registry: Registry) -> None:
     memory = type(Watch(subject, Case(strict=False, steps=1)).run().memory)
     if getattr(memory, "after_success", Memory.after_success) is not Memory.after_success:
         Watch(subject, Case(strict=False, floor=1e-2, steps=300)).run()
+    if getattr(memory, "before_giving_up", Memory.before_giving_up) is not Memory.before_giving_up:
+        Watch(subject, Case("valley", strict=False, fail_at=3)).run()
     # A part that does none of this may have been written for a core without jumps.
     if any(map(nested_kind, subject.parameters())) or _uses(subject, *_PROBES, "count"):
         Watch(subject, Case(n=3, strict=False, jump_at=2)).run()

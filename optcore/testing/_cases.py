@@ -78,6 +78,7 @@ class Case(NamedTuple):
     steps: int = 10
     floor: float = 1e-5  # it ends when max|g| has shrunk by this factor
     restart_at: int = -1
+    fail_at: int = -1  # the search fails there after the restart too
     jump_at: int = -1  # another stop then jumps to x / 2
     blind_from: int = -1  # from this k on, no probe finds anything finite
     exact_hessian: bool = False
@@ -129,6 +130,7 @@ class Case(NamedTuple):
                 ("x times", self.x_scale, 1),
                 ("f plus", self.shift, 0),
                 ("a restart at k =", self.restart_at, -1),
+                ("a dead end at k =", self.fail_at, -1),
                 ("a jump to x / 2 at k =", self.jump_at, -1),
                 ("every probe NaN or inf from k =", self.blind_from, -1),
                 ("precondition[i, j] = i j (-0.75)^|i - j| times", self.metric, 0),

@@ -82,8 +82,9 @@ class Watch(Judge):
         parts[self.subject.kind] = _stand_in(self.subject, self.start, descends(self.subject))
         if case.outer is not None:
             parts["direction"] = wrapped(parts["direction"], case.outer)
-        if case.restart_at >= 0:
-            parts["line_search"] = _failing_once(parts["line_search"], case.restart_at)
+        for k in case.restart_at, case.fail_at, case.fail_at:
+            if k >= 0:
+                parts["line_search"] = _failing_once(parts["line_search"], k)
         stops = [parts.pop("termination")] if "termination" in parts else []
         return Solver(**parts, termination=[*stops, Events(case), floor])
 
@@ -257,7 +258,7 @@ def _failing_once(search: Any, k: int) -> Any:
 
         def call(state: State, line: Line, trial: float) -> Any:
             alpha = inner(state, line, trial)
-            return pending.clear() if state.k in pending else alpha
+            return pending.clear() if state.k in pending and alpha is not None else alpha
 
         return call
 
