@@ -11,7 +11,7 @@ from optcore_lab.report.findings import Findings
 from optcore_lab.report.standings import Standing
 from optcore_lab.report.tuning import Verdict
 
-_MOST_ROWS = 12
+_MOST_ROWS = 14
 _MOST_PEERS, _MOST_TOLERANCES, _MOST_MEASURES = 2, 4, 2
 _LONGEST_LABEL, _LONGEST_HEADING = 48, 16
 
