@@ -156,7 +156,7 @@ def _disagreement(shorter: Any, longer: Any) -> float:
         return math.nan
     if not shorter.any() or not (live := longer != 0).any():
         return math.inf
-    gaps = np.abs(shorter[live] / longer[live] - 1)
+    gaps = np.abs((shorter / longer if live.all() else shorter[live] / longer[live]) - 1)
     below, share = divmod(0.9 * (len(gaps) - 1), 1)
     gaps.partition(int(below))  # as np.quantile would, in a fraction of its time
     low, rest = float(gaps[int(below)]), gaps[int(below) + 1 :]

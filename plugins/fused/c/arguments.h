@@ -108,8 +108,8 @@ static inline Out take_square(Call *call, Access access) {
 }
 
 /* One number for each row of a table. */
-static inline In take_column(Call *call) {
-    return take_array(call, NPY_DOUBLE, NULL, &call->rows, READ);
+static inline Out take_column(Call *call, Access access) {
+    return take_array(call, NPY_DOUBLE, NULL, &call->rows, access);
 }
 
 /* Every argument was given by position and taken, and none that is written overlaps another. */

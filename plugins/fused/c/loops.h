@@ -178,6 +178,14 @@ static void store_and_weigh_pair(Operands p, Size from, Size to, double *sums) {
     add_products(p.S, p.m, p.n, p.twin, from, to, sums + p.m);
 }
 
+/* out -= a s and twin -= b y */
+LOOP(reduce_pair) {
+    FOR_EACH {
+        p.out[i] -= p.a * p.s[i];
+        p.twin[i] -= p.b * p.y[i];
+    }
+}
+
 /* out = a h0 (Y' w - g), where h0 is a diagonal, or NULL for the identity; sums: Y out */
 LOOP(begin_pairs_direction) {
     FOR_EACH p.out[i] = -p.g[i];

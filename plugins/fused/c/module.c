@@ -202,7 +202,7 @@ METHOD(push_pair) {
     const Size slot = take_index(call, m - 1);
     p.a = take_number(call), p.d = take_vector(call);
     p.g = take_vector(call), p.old = take_vector(call);
-    const In old_sg = take_none(call) ? NULL : take_column(call);
+    const In old_sg = take_none(call) ? NULL : take_column(call, READ);
     ACCEPT_OR_DELEGATE();
     p.S = S, p.m = m, p.out = S + slot * p.n, p.twin = Y + slot * p.n;
 
@@ -218,11 +218,32 @@ METHOD(push_pair) {
     return products ? Py_BuildValue("NN", products, padded_column(column, m, rows)) : NULL;
 }
 
+METHOD(finish_pair) {
+    const Out S = take_table(call, WRITE), Y = take_table(call, WRITE);
+    const Out inverse = take_square(call, WRITE), sg = take_column(call, WRITE);
+    const In column = take_column(call, READ);
+    const Size rows = call->rows;
+    const Size slot = take_index(call, rows - 1), other = take_index(call, rows - 1);
+    p.a = take_number(call), p.b = take_number(call);
+    const double pivot = take_number(call);
+    ACCEPT_OR_DELEGATE();
+    for (Size j = 0; j < rows; j++) inverse[j * rows + slot] = column[j] * pivot;
+    if (p.a != 0) {
+        p.out = S + slot * p.n, p.twin = Y + slot * p.n;
+        p.s = S + other * p.n, p.y = Y + other * p.n;
+        run_pass(reduce_pair, &p, NULL, 0, self->threads);
+        sg[slot] -= p.a * sg[other];
+        inverse[other * rows + slot] = 0;
+    }
+    inverse[slot * rows + slot] = pivot;
+    Py_RETURN_NONE;
+}
+
 METHOD(pairs_direction) {
     p.S = take_table(call, READ), p.Y = take_table(call, READ);
-    const In inverse = take_square(call, READ), diagonal = take_column(call);
+    const In inverse = take_square(call, READ), diagonal = take_column(call, READ);
     const Size rows = call->rows, m = p.m = take_index(call, Py_MIN(rows, MOST_PAIRS));
-    const In sg = take_column(call);
+    const In sg = take_column(call, READ);
     p.g = take_vector(call), p.h0 = take_vector_or_none(call), p.a = take_number(call);
     ACCEPT_OR_DELEGATE();
     double of_y[MOST_PAIRS], yd[MOST_PAIRS], of_s[MOST_PAIRS];
@@ -314,7 +335,8 @@ static PyMethodDef methods[] = {
     ENTRY(dot), ENTRY(max_abs), ENTRY(scale), ENTRY(subtract), ENTRY(combine), ENTRY(accumulate),
     ENTRY(direction), ENTRY(measure), ENTRY(advance), ENTRY(advance_twice),
     ENTRY(weigh_gradient), ENTRY(keep_gradient),
-    ENTRY(update_diagonal), ENTRY(push_pair), ENTRY(pairs_direction), ENTRY(solve_narrow_band),
+    ENTRY(update_diagonal), ENTRY(push_pair), ENTRY(finish_pair), ENTRY(pairs_direction),
+    ENTRY(solve_narrow_band),
     ENTRY(advance_in_box), ENTRY(inward_part), ENTRY(held_by_box), ENTRY(outside_box),
     ENTRY(choose_by_mask),
     {NULL},

@@ -25,6 +25,7 @@ class Loops:
     keep_gradient = Kernels.keep_gradient
     update_diagonal = Kernels.update_diagonal
     push_pair = Kernels.push_pair
+    finish_pair = Kernels.finish_pair
     pairs_direction = Kernels.pairs_direction
     solve_narrow_band = Kernels.solve_narrow_band
     advance_in_box = Kernels.advance_in_box

@@ -24,6 +24,7 @@ ARGUMENTS = {
     "accumulate": "wav", "direction": "vaoa", "measure": "vv", "advance": "vav",
     "advance_twice": "vav", "weigh_gradient": "vvv", "keep_gradient": "vvv",
     "update_diagonal": "wvvaa", "push_pair": "TTQriavvvk", "pairs_direction": "TTQcrcvoa",
+    "finish_pair": "TTQcciiaaa",
     "solve_narrow_band": "Bvvt", "advance_in_box": "vavvv", "inward_part": "vvvv",
     "held_by_box": "vvvv", "outside_box": "vvv", "choose_by_mask": "mov",
 }  # fmt: skip
@@ -83,7 +84,7 @@ def arguments(name, n, seed, special=None, most_rows=9):
     makers = {
         **dict.fromkeys("vw", lambda: array(n)),
         "o": lambda: array(n) if random.integers(3) else None,
-        "a": lambda: float(random.choice([1.0, -1.0, 0.3, -2.7])),
+        "a": lambda: float(random.choice([1.0, -1.0, 0.0, 0.3, -2.7])),
         "m": lambda: array(n) > 0,
         "T": lambda: array(rows, n),
         "Q": lambda: array(rows, rows),
@@ -99,8 +100,10 @@ def arguments(name, n, seed, special=None, most_rows=9):
         h, s, y = 2 + found[0], 2 + found[1], 2 + found[2]
         found = [h, s, y, float(s @ y), 1.3]
     if special is not None and n:
-        vector = found[random.choice([k for k, kind in enumerate(ARGUMENTS[name]) if kind in "vw"])]
-        vector[random.integers(n, size=2)] = special
+        vector = found[
+            random.choice([k for k, kind in enumerate(ARGUMENTS[name]) if kind in "vwT"])
+        ]
+        vector[..., random.integers(n, size=2)] = special
     return found
 
 
@@ -185,7 +188,8 @@ def test_any_argument_may_have_any_layout_type_or_shape(name, n, seed):
 
 
 @pytest.mark.parametrize(
-    "name", [n for n, kinds in ARGUMENTS.items() if kinds.count("v") > 1] + ["accumulate"]
+    "name",
+    [n for n, kinds in ARGUMENTS.items() if kinds.count("v") > 1] + ["accumulate", "finish_pair"],
 )
 @settings(max_examples=20, derandomize=True, deadline=None, database=None)
 @given(n=st.integers(1, 70), seed=st.integers(0, 2**32), shift=st.integers(0, 3))

@@ -79,23 +79,17 @@ class Pairs(Memory):
             self.s, self.y, inverse, m, slot, last.alpha, last.d, state.g, last.g,
             old_sg if known else None,
         )  # fmt: skip
-        s, y = self.s[slot], self.y[slot]
-        if old_sg is not None:
-            if direction.conjugate and before != slot:
-                old_sy, old_y = 1 / inverse.item(before, before), self.y[before]
-                a, b = kernels.dot(s, old_y) / old_sy, -column.item(before)
-                left = sy - a * b * old_sy
-                symmetric = (a - b) * (a - b) * old_sy < _ASYMMETRY * left
-                if symmetric and a * b > 0 and left > _LEAST_CURVATURE * sy:
-                    kernels.accumulate(s, -a, self.s[before])
-                    kernels.accumulate(y, -b, old_y)
-                    sg[slot] = sg.item(slot) - a * sg.item(before)
-                    column[before], sy = 0.0, left  # R^-1 S y' is the unit vector of y'
-                    self.conjugated += 1
-                else:
-                    self.conjugated = 0
-            inverse[:, slot] = kernels.scale(1 / sy, column)
-        inverse[slot, slot] = 1 / sy
+        s, y, a, b = self.s[slot], self.y[slot], 0.0, 0.0
+        if direction.conjugate and old_sg is not None and before != slot:
+            old_sy = 1 / inverse.item(before, before)
+            a, b = kernels.dot(s, self.y[before]) / old_sy, -column.item(before)
+            left = sy - a * b * old_sy
+            symmetric = (a - b) * (a - b) * old_sy < _ASYMMETRY * left
+            if symmetric and a * b > 0 and left > _LEAST_CURVATURE * sy:
+                sy, self.conjugated = left, self.conjugated + 1
+            else:
+                a, self.conjugated = 0.0, 0
+        kernels.finish_pair(self.s, self.y, inverse, sg, column, slot, before, a, b, 1 / sy)
         factor = _cubic_factor(state, last) if direction.secant == "cubic" else 1.0
         self.diagonal[slot] = sy / factor
         if self.shape is not None and self.conjugated <= _SETTLED:
@@ -121,7 +115,7 @@ class Pairs(Memory):
             self.draft = np.full(len(y), self.size)
             return
         state.kernels.update_diagonal(draft, s, y, sy, factor)
-        uneven = draft.item(draft.argmax()) > _UNEVEN * draft.item(draft.argmin())
+        uneven = state.kernels.max_abs(draft) > _UNEVEN * draft.item(draft.argmin())
         if uneven or self.added >= _SLOW:
             self.shape, self.draft, self.size = draft, None, 1.0
 

@@ -160,8 +160,9 @@ def own_costs(
     reading, calls = reading_time(clock), {}
 
     def own_seconds(run: Runner) -> float:
-        objective, start = Timed(joint, clock), clock()
-        taken = max(run(objective, x0, steps), 1)
+        objective, taken, start = Timed(joint, clock), 0, clock()
+        while 2 * taken < steps:  # or only the shorter run would feel the caches that it finds cold
+            taken += max(run(objective, x0, steps), 1)
         calls[run] = objective.calls / taken
         # Of the two readings for each call, the objective's time holds only one.
         return (clock() - start - objective.seconds - objective.calls * reading) / taken

@@ -75,16 +75,21 @@ def fits(plan: Plan) -> Iterator[Row]:
         for jac, fun in (True, joint), (None, functools.partial(_value, joint)):
             runs = [functools.partial(solve, fun, x0, jac=jac) for solve in solvers.values()]
             calls = dict(zip(solvers, (run().nfev for run in runs), strict=True))
-            times = take_turns([timed(run) for run in runs], 20 * plan.rounds)
-            of = dict(zip(solvers, times, strict=True))
+            own, *others = map(timed, runs)
+            pairs = [take_turns([own, other], 20 * plan.rounds) for other in others]
+            ours, theirs = (
+                dict(zip(list(solvers)[1:], side, strict=True)) for side in zip(*pairs, strict=True)
+            )
             yield {
                 "fit": name,
                 "n": x0.size,
                 "jac": str(jac),
-                **{f"{solver} ms": 1e3 * taken.seconds for solver, taken in of.items()},
+                "ours ms": 1e3 * ours["L-BFGS-B"].seconds,
+                **{f"{solver} ms": 1e3 * taken.seconds for solver, taken in theirs.items()},
                 "calls": " / ".join(map(str, calls.values())),
-                "to BFGS": of["ours"].over(of["BFGS"]),
-                "to L-BFGS-B": of["ours"].over(of["L-BFGS-B"]),
+                "to BFGS": ours["BFGS"].over(theirs["BFGS"]),
+                "to L-BFGS-B": ours["L-BFGS-B"].over(theirs["L-BFGS-B"]),
+                "drop-in to ours": theirs["drop-in"].over(ours["drop-in"]),
             }
 
 

@@ -97,7 +97,7 @@ def scripted(monkeypatch):
 
 @pytest.mark.usefixtures("scripted")
 def test_ratios_are_ours_over_the_peers():
-    assert {(row["to BFGS"], row["to L-BFGS-B"]) for row in rows_of("fits")} == {(1 / 4, 1 / 8)}
+    assert {(row["to BFGS"], row["to L-BFGS-B"]) for row in rows_of("fits")} == {(1 / 2, 1 / 2)}
     assert [row["added %"] for row in rows_of("checkpoints", "--n", "2")] == [100]
     assert {row["ratio"] for row in rows_of("default", "--n", "8")} == {1 / 2}
     rows = json.loads(bench("--n", "8", "--json").stdout)["peers"]
