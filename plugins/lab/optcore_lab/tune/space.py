@@ -9,6 +9,7 @@ import optcore
 from optcore import Component, ConfigError, Parameter, Solver
 from optcore.files import canonical, unknown
 from optcore_lab.study.parts import PARTS
+from optcore_lab.study.planning.levels import entry_of, parameters_of
 from optcore_lab.study.planning.methods import describe
 from optcore_lab.study.planning.settings import MAX_VARIANTS, listed, text, within
 from optcore_lab.tune.factors import Change, Choices, Range, accepted, read_range
@@ -98,7 +99,7 @@ class Space:
             return getattr(self.base, name)
         part = self._value(parent, changes)
         parameter = _parameter(part, name)
-        return getattr(part, parameter.name) if parameter else _ABSENT
+        return entry_of(part, parameter.name) if parameter else _ABSENT
 
     def _parts(self, key: str) -> list[Any]:
         """Everything that may stand at `key`."""
@@ -106,7 +107,7 @@ class Space:
         parts = [] if parent else [getattr(self.base, name)]
         for outer in self._parts(parent) if parent else []:
             if parameter := _parameter(outer, name):
-                parts.append(getattr(outer, parameter.name))
+                parts.append(entry_of(outer, parameter.name))
         for factor in self.factors:
             if factor.key == key and isinstance(factor, Choices):
                 parts += factor.options.values()
@@ -116,10 +117,10 @@ class Space:
         parent, _, name = key.rpartition(".")
         if not parent:
             return self._swaps(key, key, given)
-        owners = [part for part in self._parts(parent) if isinstance(part, Component)]
+        owners = self._parts(parent)
         parameters = [p for part in owners if (p := _parameter(part, name))]
         if not parameters:
-            known = {p.name for part in owners for p in part.parameters()}
+            known = {p.name for part in owners for p in parameters_of(part)}
             raise ConfigError(f"no {parent} here has it: {unknown('parameter', name, known)}")
         key = f"{parent}.{parameters[0].name}"
         if (kind := getattr(parameters[0].kind, "kind", None)) in PARTS:
@@ -169,8 +170,7 @@ def _listed(given: object) -> list[Any]:
 
 
 def _parameter(part: object, name: str) -> Parameter | None:
-    parameters = part.parameters() if isinstance(part, Component) else ()
-    return next((p for p in parameters if canonical(p.name) == canonical(name)), None)
+    return next((p for p in parameters_of(part) if canonical(p.name) == canonical(name)), None)
 
 
 def _same(value: object, other: object) -> bool:

@@ -127,3 +127,12 @@ def test_a_source_that_is_no_tuning_is_named():
         Tuning({"problems": "mgh/*"})
     with pytest.raises(ConfigError, match="Did you mean 'five-papers-tuning'"):
         Tuning("five-papers")
+
+
+def test_a_constant_of_a_formula_is_tuned():
+    base = {"base": "cg-formula", "direction": {"beta": "T * u", "constants": {"T": 1, "u": 2}}}
+    lines = {"direction.constants.t": {"low": 0, "high": 2}, "direction.constants.u": [3]}
+    space = definition({"base": base, "direction": ["cg-hz"], **lines}).space
+    chosen = {"direction.constants.T": 0.5, "direction.constants.u": "3"}
+    assert space.solver(space.candidate(chosen)).direction.constants == {"T": 0.5, "u": 3}
+    assert space.solver(space.candidate(chosen | {"direction": "cg-hz"})).direction.name == "cg-hz"

@@ -124,6 +124,8 @@ def _parse(setting: str) -> tuple[str, list[str], Any]:
     part, *keys = (canonical(word) for word in key.split("."))
     if part.replace("-", "_") not in _PARTS:
         raise optcore.ConfigError(unknown("key", key.split(".")[0], _PARTS))
+    if len(keys) > 1:  # a new entry of a table, such as a formula's constant, keeps its spelling
+        keys[-1] = key.rpartition(".")[2].strip() if keys[-1] != "name" else "name"
     if len(keys) > _MOST_KEYS:
         raise optcore.ConfigError(f"{setting[:80]!r} is nested more than {_MOST_KEYS} levels deep.")
     return part.replace("-", "_"), keys, _value(text.strip())

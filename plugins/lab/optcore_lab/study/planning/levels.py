@@ -1,5 +1,6 @@
 """Reading and setting what a dotted key, such as `direction.inner.memory`, names in a solver."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -20,15 +21,16 @@ def resolve(solver: Solver, part: str, typed: list[str]) -> Key:
         return part, *named, parameter.name
     key, holder = [part], getattr(solver, part)
     for word in typed:
-        if not isinstance(holder, optcore.Component):
+        if not isinstance(holder, optcore.Component | Mapping):
             raise ConfigError(f"{'.'.join(key)} holds no part, and so has no {word!r}.")
         if word == "name":
             raise ConfigError(f"to swap the whole part, write {'.'.join(key)} = [...].")
-        names = {canonical(p.name): p.name for p in holder.parameters()}
+        names = {canonical(p.name): p.name for p in parameters_of(holder)}
         if word not in names:
-            raise ConfigError(f"{name_of(holder)}: {unknown('parameter', word, names.values())}")
+            owner = key[-1] if isinstance(holder, Mapping) else name_of(holder)
+            raise ConfigError(f"{owner}: {unknown('parameter', word, names.values())}")
         key.append(names[word])
-        holder = getattr(holder, names[word])
+        holder = entry_of(holder, names[word])
     return tuple(key)
 
 
@@ -36,10 +38,18 @@ def value_at(solver: Solver, key: Key) -> Any:
     if key[0] == "termination" and len(key) > 1:
         index, _ = _stop_with(solver, list(key[1:-1]), key[-1])
         return getattr(solver.termination[index], key[-1])
-    value = solver
-    for name in key:
-        value = getattr(value, name)
-    return value
+    return functools.reduce(entry_of, key, solver)
+
+
+def parameters_of(holder: object) -> list[optcore.Parameter]:
+    """What the next word of a key may name: a part's parameters, or a table's numbers."""
+    if isinstance(holder, Mapping):
+        return [optcore.Parameter(name=name, kind=float) for name in holder]
+    return holder.parameters() if isinstance(holder, optcore.Component) else []
+
+
+def entry_of(holder: Any, name: str) -> Any:
+    return holder[name] if isinstance(holder, Mapping) else getattr(holder, name)
 
 
 def with_values(solver: Solver, values: Mapping[Key, Any]) -> Solver:

@@ -214,3 +214,14 @@ def test_bad_input_is_refused_before_it_is_expanded_or_read(bench, change, messa
     change = {"ablation": {"base": "lbfgs", **change}} if is_factor else change
     with pytest.raises(optcore.ConfigError, match=re.escape(message)):
         Study({"problems": "mgh/wood", "methods": "lbfgs"} | change)
+
+
+def test_a_constant_of_a_formula_is_ablated():
+    direction = {"beta": "T_1 * u", "constants": {"T_1": 0.5, "u": 2}}
+    base = {"base": "cg-formula", "direction": direction}
+    found = methods(ablation={"base": base, "direction.constants.T_1": [0, 0.5]})
+    assert [m.config["direction"]["constants"] for m in found] == [
+        {"T_1": value, "u": 2} for value in (0.5, 0)
+    ]
+    with pytest.raises(optcore.ConfigError, match="constants: unknown parameter 'v'"):
+        methods(ablation={"base": base, "direction.constants.v": [0]})
