@@ -1,5 +1,6 @@
 """A second attempt from x0, for a run that has converged on a plateau and not at a minimum."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -172,6 +173,12 @@ def _flat_in_a_variable(
     # The last step clears nearly every run, without a call.
     if state.last is not None and not unchanged(state.last.s, state.last.y):
         return False
-    shares = np.random.default_rng(0).uniform(0.25, 1, context.n)
+    shares = _shares()[: context.n]
     s = _NUDGE * reach(state, context, sizes) * shares
     return unchanged(s, state.gradient_at(state.x + s) - state.g)
+
+
+@functools.cache
+def _shares() -> Vector:
+    """Random weights, under which the responses of the gradient do not cancel."""
+    return np.random.default_rng(0).uniform(0.25, 1, _MOST_VARIABLES)
