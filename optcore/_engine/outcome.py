@@ -55,9 +55,13 @@ def _ending(run: Run, stop: Stop) -> tuple[Stop, tuple[Vector, float, Vector]]:
         return stop, (state.x, state.f, run.gradient)
     if run.trials is not None:
         lowest.note_trials(run.trials, run.space)
-    unbeaten = kept and min(lowest.f, lowest.bare_f) >= kept.f - run.negligible(kept.f)
-    if kept and unbeaten and (kept.stop.converged or stop.status not in _LIMITS):
-        return kept.stop, kept[:3]
+    if kept and stop.status in _LIMITS:  # any lower value may have led on, given the time
+        beaten = min(lowest.f, lowest.bare_f) < kept.f - run.negligible(kept.f)
+        stop = stop if beaten or kept.status else kept.stop
+    elif kept and state.f >= kept.f - run.negligible(kept.f):
+        stop = kept.stop
+    if kept and stop.converged:
+        return stop, kept[:3]
     lowest.complete(run.objective, run.space)
     return stop, (lowest.x, lowest.f, lowest.g)
 

@@ -50,6 +50,15 @@ def the_errors_are_those_of_the_exact_information(output):
     assert "variables 1, 2" in output
 
 
+@claims("simulation")
+def short_steps_find_the_conductivities(output):
+    assert "unstable" in output
+    assert "success: True" in output
+    found = re.search(r"conductivities \[(.*)\]", output)[1].split()
+    assert list(map(float, found)) == pytest.approx([0.3, 0.25, 0.05, 0.2, 0.3, 0.1], rel=0.1)
+    assert number_after("longest step", output) <= 0.3
+
+
 def test_the_pytorch_model_is_trained():
     pytest.importorskip("torch")
     *_, last = examples.sections((DOCS / "examples" / "neural_network.py").read_text("utf-8"))

@@ -28,6 +28,7 @@ optcore_api = 1
 optcore_yields = (
     "accelerated",
     *(f"cg-{name}" for name in ("cd", "dk", "dy", "fr", "hs", "ls", "perry", "prp", "prp+")),
+    "choosing",
     "heavy-ball",
     "minimum",
     "nesterov",

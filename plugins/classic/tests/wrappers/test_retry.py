@@ -131,3 +131,11 @@ def test_a_resumed_run_retries_as_the_whole_one_does(tmp_path):
         result = fit(gtol=1e-6, checkpoint=path)
         assert (result.x.tolist(), result.nit) == (whole.x.tolist(), whole.nit)
         assert result.counts == whole.counts
+
+
+def test_a_failure_that_a_retry_does_not_mend_keeps_its_own_message():
+    for x0 in np.random.default_rng(0).normal(size=(12, 2)):
+        result = fit(
+            lambda x: (1 + abs(x[0]) + (x[1] - 2) ** 2, np.array([np.sign(x[0]), 2 * x[1] - 4])), x0
+        )
+        assert result.success or "has a kink" in result.message
