@@ -7,6 +7,7 @@ exclude_docs: |
   /generate.py
   /tools/
   __pycache__/
+extra_css: [style.css]
 validation:
   anchors: warn
 
@@ -25,32 +26,57 @@ markdown_extensions:
   - pymdownx.superfences
   - pymdownx.arithmatex: { generic: true }  # docs/tools/hooks.py turns these into MathML
 
+# docs/tools/hooks.py makes pages of the READMEs, and adds any example or plugin that is not listed.
 nav:
-  - index.md
-  - Using:
+  - Home: index.md
+  - first-steps.md
+  - concepts.md
+  - Solve problems:
       - solving.md
+      - choosing.md
       - success.md
       - bounds.md
+      - plugins/autodiff.md
       - checkpoints.md
       - from-scipy.md
-      - config.md
       - command.md
-  - Examples: []  # filled with the pages of docs/examples
-  - Comparing:
+  - Compare methods:
+      - config.md
+      - formulas.md
       - studies.md
       - reports.md
       - tuning.md
-      - findings.md
-  - Extending:
+      - Test problems: plugins/problems.md
+      - applications.md
+  - Examples:
+      - examples/likelihood_fit.md
+      - examples/neural_network.md
+      - examples/simulation.md
+      - examples/paper.md
+  - Extend:
       - tutorial.md
-      - extension-points.md
       - conformance.md
+      - extension-points.md
   - Reference:
       - catalogue.md
+      - catalogue/directions.md
+      - catalogue/stepsizes.md
+      - catalogue/line-searches.md
+      - catalogue/terminations.md
+      - catalogue/methods.md
+      - catalogue/problems.md
       - api.md
-  - Background:
-      - papers.md
+      - bibliography.md
+  - Evidence:
       - default-solver.md
       - performance.md
+      - findings.md
+      - papers.md
+      - Regularised stepsizes: plugins/aos_reg.md
+      - The modified Armijo rule: plugins/modified_armijo.md
+      - The memory gradient method: plugins/memory_gradient.md
+      - Approximately optimal stepsizes: plugins/unified_aos.md
+      - Spectral conjugate gradients: plugins/spectral_cg.md
+  - Develop:
       - architecture.md
-  # docs/tools/hooks.py appends each plugin's README, and the repository's own two pages.
+      - contributing.md

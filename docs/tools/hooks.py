@@ -18,11 +18,12 @@ def _outside_pages() -> dict[str, str]:
 
 
 def on_config(config: Any) -> None:
-    pages = _outside_pages().values()
-    examples = next(item["Examples"] for item in config.nav if "Examples" in item)
-    examples += sorted(f"examples/{page.name}" for page in ROOT.glob("docs/examples/*.md"))
-    config.nav.append({"Plugins": [page for page in pages if page.startswith("plugins/")]})
-    config.nav.append({"Contributing": "contributing.md"})
+    sections = {
+        name: pages for item in config.nav if isinstance(item, dict) for name, pages in item.items()
+    }
+    examples = [f"examples/{page.name}" for page in sorted(ROOT.glob("docs/examples/*.md"))]
+    for section, pages in ("Examples", examples), ("Develop", _outside_pages().values()):
+        sections[section] += [page for page in pages if repr(page) not in repr(config.nav)]
 
 
 def on_files(files: Any, config: Any) -> None:
@@ -64,7 +65,7 @@ def on_page_content(content: str, page: Any, **_: Any) -> str:
         mathml = str(convert(latex, display=display))
         if unknown := re.search(r"<mi>(\\\w+)", mathml):
             logging.getLogger("mkdocs").warning(f"{page.file.src_uri}: cannot render {unknown[1]}")
-        return f'<p style="overflow-x: auto">{mathml}</p>' if display == "block" else mathml
+        return f"<p>{mathml}</p>" if display == "block" else mathml
 
     formula = r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>'
     return re.sub(formula, render, content, flags=re.DOTALL)
