@@ -81,9 +81,9 @@ class RescaledLine(Line):
         del self.d, self.dd
 
     @lazy
-    def d(self) -> Vector:  # type: ignore[override]
+    def d(self) -> Vector:
         return frozen(step_as_seen(self._state, self._path.d))
 
     @lazy
-    def dd(self) -> float:  # type: ignore[override]
+    def dd(self) -> float:
         return self._state.kernels.dot(self.d, self.d)

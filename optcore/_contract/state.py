@@ -259,7 +259,7 @@ class Rescaled(State):
     _prober: "_RescaledProber"
 
     @lazy
-    def x(self) -> Vector:  # type: ignore[override]
+    def x(self) -> Vector:
         return frozen(self._prober.scaling.solve(self._prober.outer.x))
 
 
@@ -306,7 +306,7 @@ def _rescaled(state: State, scaling: ChangeOfVariables) -> State:
     for key in ("x", "gg", "gmax", "gy"):
         fields.pop(key, None)
     # The older gradient comes first: a scaling that remembers its latest product then has it.
-    before = last and frozen(scaling.transposed_times(last.g))
+    before = None if last is None else frozen(scaling.transposed_times(last.g))
     fields["g"] = g = frozen(scaling.transposed_times(state.g))
     fields["_prober"] = _RescaledProber(state, scaling)
     if scaling.diagonal is None:  # a box is no box in z

@@ -81,9 +81,9 @@ def _succeed(run: Run, source: GradientSource, stop: Stop, unasked: Tests) -> St
         return refine(run, source)
     if doubt := source.doubt(run):
         return doubt
-    jump, run.midway = None, True
-    for memory in _memories(run):
-        if jump is not None and memory is run.direction:  # the other stops may still veto
+    jump, run.midway, stops = None, True, len(_memories(run.terminations))
+    for i, memory in enumerate(_memories([*run.terminations, run.direction])):
+        if jump is not None and i == stops:  # the other stops could still veto it, and have not
             break
         verdict = memory.after_success(run.state, stop)
         if not isinstance(verdict, Stop):
@@ -120,12 +120,10 @@ def _examine(run: Run, source: GradientSource) -> Stop | None:
 
 
 def _after_failure(run: Run, direction_first: bool = False) -> Stop | Jump | None:
-    memories = _memories(run)
-    if direction_first:
-        memories.sort(key=lambda memory: memory is not run.direction)
+    parts = [run.direction, *run.terminations]
+    memories = _memories(parts if direction_first else [*parts[1:], parts[0]])
     return next(filter(None, (memory.after_failure(run.state) for memory in memories)), None)
 
 
-def _memories(run: Run) -> list[Memory]:
-    parts: list[object] = [*run.terminations, run.direction]
+def _memories(parts: Iterable[object]) -> list[Memory]:
     return [part for part in parts if isinstance(part, Memory)]

@@ -7,7 +7,9 @@ import os
 import pickle
 from collections.abc import Callable
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import Any
+
+import attrs
 
 from optcore._contract.kernels import Vector
 from optcore._engine.objective import Objective
@@ -16,7 +18,8 @@ Request = tuple[Vector, bool]  # a point, and whether its gradient is wanted
 Answer = tuple[float, Vector | None]
 
 
-class Task(NamedTuple):
+@attrs.frozen(eq=False)
+class Task:
     """Answers one request, in any process. `jac` is called where `fun` just was."""
 
     fun: Callable[..., Any]
@@ -25,7 +28,7 @@ class Task(NamedTuple):
     shape: tuple[int, ...]
 
     def __call__(self, request: Request) -> Answer:
-        return Objective(*self).answer(*request)
+        return Objective(self.fun, self.jac, self.args, self.shape).answer(*request)
 
 
 class Workers:
@@ -73,14 +76,14 @@ class Workers:
 
 
 def _count(given: object) -> int:
-    whole = isinstance(given, numbers.Integral) and not isinstance(given, bool)
-    if not whole or not (given == -1 or given >= 1):  # type: ignore[operator]
+    count = int(given) if isinstance(given, numbers.Integral) and given is not True else 0
+    if count < 1 and count != -1:
         raise ValueError(
             "workers must be a number of processes, -1 for one on each core, or a function like "
             f"map; not {repr(given)[:80]}."
         )
-    if given != -1:
-        return int(given)  # type: ignore[call-overload, no-any-return]
+    if count > 0:
+        return count
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

@@ -63,8 +63,8 @@ class LimitedMemoryBFGS(Direction):
             return _spelt_out(self).start(context)
         n = context.n
         m = min(max(40_000 // n, 4), 30) if isinstance(self.memory, str) else self.memory
-        arrays = *_aligned_zeros(2, m, n), np.zeros((m, m)), np.zeros(m)
-        return Pairs(self, *arrays, context.preconditioned)
+        s, y = _aligned_zeros(2, m, n)
+        return Pairs(self, s, y, np.zeros((m, m)), np.zeros(m), context.preconditioned)
 
     def spelt_out(self) -> Direction:
         """The same direction, with wrappers in place of the flags that stand for them."""
