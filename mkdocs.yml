@@ -46,7 +46,7 @@ nav:
       - studies.md
       - reports.md
       - tuning.md
-      - Test problems: plugins/problems.md
+      - plugins/problems.md
       - applications.md
   - Examples:
       - examples/likelihood_fit.md
@@ -72,11 +72,11 @@ nav:
       - performance.md
       - findings.md
       - papers.md
-      - Regularised stepsizes: plugins/aos_reg.md
-      - The modified Armijo rule: plugins/modified_armijo.md
-      - The memory gradient method: plugins/memory_gradient.md
-      - Approximately optimal stepsizes: plugins/unified_aos.md
-      - Spectral conjugate gradients: plugins/spectral_cg.md
+      - plugins/aos_reg.md
+      - plugins/modified_armijo.md
+      - plugins/memory_gradient.md
+      - plugins/unified_aos.md
+      - plugins/spectral_cg.md
   - Develop:
       - architecture.md
       - contributing.md
