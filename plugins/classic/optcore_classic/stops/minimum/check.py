@@ -17,7 +17,7 @@ from optcore_classic.stops.minimum.model import (
     Secant,
 )
 from optcore_classic.stops.minimum.probe import LocalProbe
-from optcore_classic.stops.minimum.scales import LEAST_FALL, WORTHWHILE, Scales
+from optcore_classic.stops.minimum.scales import LEAST_FALL, Scales
 from optcore_classic.stops.minimum.schedule import Occasion
 from optcore_classic.stops.minimum.value_model import ValueModel
 
@@ -165,12 +165,11 @@ class PointCheck:
         if stride is None or not stride.any():
             return None
         fall, stride, _ = valley.follow(probe, levels, stride, self._noisy_gradient())
-        # The way back to the floor collects Newton's gain, which is no credit to the stride: it
-        # would pay for a walk along a level valley, away from the answer of least norm.
-        unearned = min(2 * newton_gain, WORTHWHILE * self.scales.tolerance * levels.scale)
-        enough = (
-            levels.negligible if history.drifted_in_vain() else 2 * levels.resolution + unearned
-        )
+        # The way back to the floor collects Newton's gain. That must not pay for a walk along a
+        # level valley, away from the answer of least norm; nor may it hide a real slope.
+        enough = 2 * levels.resolution + min(2 * newton_gain, levels.slight)
+        if history.drifted_in_vain():
+            enough = levels.negligible
         if stride is None or fall <= enough:
             return None
         return Finding(Flaw.LOWER, fall, probe.point(stride), stride=stride)

@@ -68,9 +68,11 @@ def predict(probe: LocalProbe, levels: Levels, noisy: bool) -> Prediction:
             alpha, fall = _flat_or_concave(probe, u, slope, bend, 1 / extent, levels)
             if fall > levels.negligible:
                 return Prediction(fall, alpha * u if alpha else None)
-        gain, barren = gain + fall, barren + 1 if fall < _BARREN * levels.negligible else 0
-        if not adrift(fall, abs(alpha) * length, levels):
+        # Conjugacy is inexact, so a level direction seems to gain a little of what the others do.
+        own = min(fall, abs(alpha * kernels.dot(residual, u)) / 2) if bend > -levels.noise else fall
+        if not adrift(own, abs(alpha) * length, levels):
             kernels.accumulate(step, alpha, u)
+        gain, barren = gain + fall, barren + 1 if fall < _BARREN * levels.negligible else 0
         directions.add(Secant(u, y, bend, slope))
         if bend == 0 or (n > MOST_PRODUCTS and (gain > levels.negligible or barren == _BARREN_RUN)):
             break

@@ -10,7 +10,6 @@ from optcore_classic.stops.minimum import measure, verdicts
 from optcore_classic.stops.minimum.check import PointCheck
 from optcore_classic.stops.minimum.model import SHORT_STEP
 from optcore_classic.stops.minimum.progress import ProgressClock
-from optcore_classic.stops.minimum.scales import WORTHWHILE
 
 USUAL_GTOL = 1e-6
 SAME_MINIMUM = 10  # negligible falls; an f further from the confirmed one is not covered by it
@@ -64,8 +63,7 @@ class Polish(Memory):
             return None
         steep = not self._reached(check.state.g if model is None else model.gradient)
         # The step is known, so it is taken even below the resolution, where f heads for 0.
-        tolerated = check.scales.tolerance * check.levels.scale
-        if not steep and self.gain <= max(self.noise, WORTHWHILE * tolerated):
+        if not steep and self.gain <= max(self.noise, check.levels.slight):
             return None
         fall = probe.fall(step)
         better = fall > self.noise

@@ -11,15 +11,16 @@ from optcore import Memory, State, Vector, estimate
 LEAST_FALL = 1e-20  # of the span: a smaller fall is none, or an f that heads for 0 would never stop
 TINY = 1e-300  # stands in for 0 in a divisor
 _WARM = 1e-3  # a run that has lowered f by less than this share has not shown the range of f
-WORTHWHILE = 1e-3  # of the tolerated fall: a step that is already known is taken for so little
+_SLIGHT = 1e-3  # of the tolerated fall: a step that is already known is taken for so little
 _NOISE_LASTS = 10  # measured noise holds until |f| has shrunk so many times
 
 
 class Levels(NamedTuple):
-    """Sizes of a change in f, at one point. The last four ascend."""
+    """Sizes of a change in f, at one point."""
 
     span: float  # the range of f: its fall since x0, unless the start was warm or wild
     scale: float  # what the tolerance is a share of; a constant added to f does not raise it
+    slight: float  # a small share of the tolerated fall, whatever the noise
     noise: float
     resolution: float  # the least fall that can be told from none
     worthwhile: float  # the least fall that is worth a step
@@ -61,5 +62,5 @@ class Scales(Memory):
         measured = self.noise if f >= self.noise_f / _NOISE_LASTS else 0.0
         noise = max(state.precision * f, measured, TINY)
         resolution, tolerated = max(noise, LEAST_FALL * span), self.tolerance * scale
-        worthwhile = max(WORTHWHILE * tolerated, resolution)
-        return Levels(span, scale, noise, resolution, worthwhile, max(tolerated, 2 * resolution))
+        slight, negligible = _SLIGHT * tolerated, max(tolerated, 2 * resolution)
+        return Levels(span, scale, slight, noise, resolution, max(slight, resolution), negligible)
