@@ -89,6 +89,7 @@ def _result(
     run: Run, stop: Stop, point: tuple[Vector, float, Vector], config: dict[str, Any], trace: Trace
 ) -> Result:
     (x, f, g), objective = point, run.objective
+    run.probes.lent = None  # a cycle, which would keep many vectors until the next collection
     return Result(
         x=x.reshape(objective.shape).copy(),
         fun=f,

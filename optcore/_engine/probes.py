@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from optcore._contract.arrays import FLOAT, real_array
-from optcore._contract.kernels import Vector
+from optcore._contract.kernels import Kernels, Vector
 from optcore._contract.state import Prober, State
 from optcore._engine.lowest import LowestPoint
 from optcore._engine.objective import Objective
@@ -33,6 +33,7 @@ class Probes(Prober):
         self.objective, self.space = objective, space
         self.hessp, self.preconditioner = hessp, preconditioner
         self.notes, self.lowest = Notes(), LowestPoint()
+        self.kernels = Kernels()  # the run's own, once it has any
         self.counts: dict[str, int] = {}
         self.lent: State | None = None  # what the direction showed its inner one, in this step
         self.length = 1.0  # the least size of x to assume in a difference of gradients
@@ -92,13 +93,13 @@ class Probes(Prober):
         if notes.probed is None or not _same(x, notes.probed):
             if not self.space.contains(x):
                 return Point(0.0, inf)
-            notes.probed, notes.probe = x.copy(), Point(0.0, nan)
+            notes.probed, notes.probe = self._copy(x), Point(0.0, nan)
         x, point = notes.probed, notes.probe
         if point.f != point.f and (value or objective.supply != "separate"):
-            f, g = objective.evaluate(x.copy())
+            f, g = objective.evaluate(self._copy(x))
             point.f, point.call = f if isfinite(f) else inf, objective.nfev
             if g is not None and isfinite(f):
-                point.g = g.copy()
+                point.g = self._copy(g)
         if gradient and point.g is None and point.f != inf:
             call = point.call if value else objective.nfev
             point.g = objective.gradient(x.copy(), point.f, call).copy()
@@ -106,6 +107,10 @@ class Probes(Prober):
         if point.f < self.lowest.f:
             self.lowest.note_point(x, point.f, point.g, self.space)
         return point
+
+    def _copy(self, v: Vector) -> Vector:
+        """By the kernels, which may have memory to spare from the last line search."""
+        return self.kernels.scale(1.0, v)
 
     def _visit_all(
         self, state: State, points: Iterable[Vector], *, gradient: bool

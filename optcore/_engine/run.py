@@ -76,6 +76,7 @@ class Run:
     ):
         self.parts, self.probes, self.diagnose = parts, probes, diagnose
         self.objective, self.space, self.lowest = probes.objective, probes.space, probes.lowest
+        probes.kernels = kernels
         self.context = context = Context(
             n=n,
             gradient=self.objective.supply,
@@ -158,6 +159,7 @@ class Run:
         if (view := self.probes.lent) is None:
             line = Line(self.state, trials)
             return self.state, line, self.stepsize(self.state, line)
+        self.probes.lent = None  # or its vectors would outlast the step
         line = RescaledLine(view, trials)
         if view.last is None:
             self.stepsize = self.parts.stepsize.start(self.context)

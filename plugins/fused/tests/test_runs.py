@@ -1,5 +1,7 @@
 """Whole runs on the compiled kernels."""
 
+import gc
+
 import numpy as np
 import pytest
 
@@ -81,3 +83,25 @@ def test_a_subclass_of_a_third_party_wins_and_its_own_methods_run():
     result = solver.minimize(lambda x: (x @ x, 2 * x), [1.0, 2.0], jac=True)
     assert (result.success, result.kernels) == (True, "counting")
     assert Counting.calls >= result.nit > 0
+
+
+@pytest.mark.parametrize("bounds", [None, [(-1, 2)] * 300])
+def test_a_run_gives_its_memory_back_without_a_collection(bounds):
+    def living():
+        return sum(type(thing).__name__ == "FusedKernels" for thing in gc.get_objects())
+
+    weights = np.logspace(0, 6, 300)
+    gc.disable()
+    try:
+        before = living()
+        result = optcore.minimize(
+            lambda x: (weights @ x**2, 2 * weights * x),
+            np.ones(300),
+            jac=True,
+            bounds=bounds,
+            kernels="fused",
+        )
+        assert living() == before
+    finally:
+        gc.enable()
+    assert result.counts["lbfgs.band-hessian"]

@@ -44,7 +44,12 @@ class Lending(Wrapping):
     def lend(self, scaling: Scaling | None) -> None:
         """Start the inner direction afresh in these variables."""
         context = self.context if scaling is None else self.context.rescale(scaling)
+        self.release()
         self.scaling, self.inner = scaling, self.wrapped.start(context)
+
+    def release(self) -> None:
+        """Free the scaling and the inner memory, ahead of a `lend` that will replace them."""
+        self.scaling, self.inner = None, self.wrapped
 
     def direct(self, state: State) -> Vector:
         """The inner direction's answer, in the variables of `state`."""

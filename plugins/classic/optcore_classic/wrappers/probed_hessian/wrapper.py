@@ -105,7 +105,7 @@ class _Probing(Lending):
         assert self.schedule is not None
         stale = isinstance(self.scaling, Root)
         if stale:
-            self.scaling = None  # first, so that two factors are never held at once
+            self.release()  # first, so that two factors are never held at once
         found = self.schedule.review(state, self.context, self.x0, urgent)
         if found.scaling is not None:
             state.count(f"{innermost(self.wrapped)}.{found.form}-hessian")
