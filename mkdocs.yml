@@ -22,7 +22,7 @@ theme:
 markdown_extensions:
   - tables
   - toc: { permalink: true }
-  - pymdownx.highlight
+  - pymdownx.highlight: { pygments_lang_class: true }
   - pymdownx.superfences
   - pymdownx.arithmatex: { generic: true }  # docs/tools/hooks.py turns these into MathML
 

@@ -30,7 +30,7 @@ def api_page() -> str:
         blocks += [f"## `{module.__name__}`", prose(inspect.getdoc(module) or "")]
         for name in sorted(getattr(module, "__all__", ()), key=str.lower):
             node, doc = _definition(module, name)
-            blocks += [f"### `{name}`", f"```text\n{_signature(node)}\n```", prose(doc)]
+            blocks += [f"### `{name}`", f"```py\n{_signature(node)}\n```", prose(doc)]
             if isinstance(node, ast.ClassDef):
                 nodes = [*_hidden_bases(getattr(module, name)), node]
                 blocks.append("\n".join(line for each in nodes for line in _members(each)))

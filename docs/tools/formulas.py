@@ -148,7 +148,7 @@ class _Parser:
                 latex = latex.replace("'", r"^\top ")
             self.symbols += text not in ("a", "A") or not _ARTICLE.match(self.text, self.at)
         elif kind == "number":
-            latex = re.sub(r"(?:^1|(?<=\d))e\+?(-?\d+)", _exponent, text).replace(",", "{,}")
+            latex = re.sub(r"(?:^1|(?<=\d))e\+?(-?\d+)", _exponent, text).replace(",", r"\,")
         elif first and text.strip("`") in self.names and self.is_operand(text, begins):
             latex = rf"\mathrm{{{text.strip('`')}}}"
         else:

@@ -62,10 +62,13 @@ def on_page_content(content: str, page: Any, **_: Any) -> str:
     def render(match: re.Match[str]) -> str:
         display = "block" if match[1] == "div" else "inline"
         latex = html.unescape(match[2]).replace("{aligned}", "{align*}")  # the name it knows
-        mathml = str(convert(latex, display=display))
+        # The sign is raised already, and would be too small to see as a superscript.
+        mathml = str(convert(latex.replace("'", "\\text{\N{PRIME}}"), display=display))
         if unknown := re.search(r"<mi>(\\\w+)", mathml):
             logging.getLogger("mkdocs").warning(f"{page.file.src_uri}: cannot render {unknown[1]}")
-        return f"<p>{mathml}</p>" if display == "block" else mathml
+        if display == "block":
+            return f"<p>{mathml}</p>"
+        return f'<span style="white-space: nowrap">{mathml}{match[3]}</span>'
 
-    formula = r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>'
+    formula = r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>([.,;:)]*)'
     return re.sub(formula, render, content, flags=re.DOTALL)

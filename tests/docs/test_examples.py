@@ -59,6 +59,12 @@ def short_steps_find_the_conductivities(output):
     assert number_after("longest step", output) <= 0.3
 
 
+@claims("paper")
+def the_study_ends_in_a_report(output):
+    assert re.search(r"^ *cg-fr .* costs more$", output, re.MULTILINE)  # it is known to jam
+    assert {"report.html", "performance-cost.pdf", "table.tex"} <= set(output.split())
+
+
 def test_the_pytorch_model_is_trained():
     pytest.importorskip("torch")
     *_, last = examples.sections((DOCS / "examples" / "neural_network.py").read_text("utf-8"))
