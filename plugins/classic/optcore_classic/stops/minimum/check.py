@@ -50,6 +50,7 @@ class PointCheck:
         self.has_jac = context.gradient != "differences"
         self.levels = scales.levels(state)
         self.noise_measured = False
+        self.convex = False  # the model has positive curvature in every free direction
         self.value_model: ValueModel | None = None
         self.newton_step: Vector | None = None
 
@@ -102,11 +103,10 @@ class PointCheck:
     # Looking for a lower point.
 
     def off_saddle(self, least_fall: float = 0.0) -> Finding | None:
-        probe, model, flat_axes = self.probe, self.value_model, None
-        if not self.has_jac:
-            flat_axes = np.zeros(len(probe.x), bool) if model is None else model.flat_axes()
+        probe, model = self.probe, self.value_model
+        seen = saddle.Evidence(self.has_jac, self.convex, model and model.flat_axes())
         enough = max(least_fall, 2 * self.levels.negligible)
-        gain, step, _ = saddle.way_down(probe, self.levels, self.scales.x0, enough, flat_axes)
+        gain, step, _ = saddle.way_down(probe, self.levels, self.scales.x0, enough, seen)
         return None if step is None else Finding(Flaw.LOWER, gain, probe.point(step))
 
     def _off_bounds(self) -> Finding | None:
@@ -135,6 +135,7 @@ class PointCheck:
                 break
             if to_bounds.any() and (fall := probe.fall(to_bounds)) >= -levels.noise:
                 return Finding(Flaw.LOWER, max(fall, 0.0), probe.point(to_bounds))
+        self.convex = len(secants) == probe.free_count() and all(s.bend > 0 for s in secants)
         return self._along_valley(secants, gain) or Finding(None, gain)
 
     def _predict(self) -> Prediction:
@@ -165,11 +166,14 @@ class PointCheck:
         if stride is None or not stride.any():
             return None
         fall, stride, _ = valley.follow(probe, levels, stride, self._noisy_gradient())
+        if 2 * levels.resolution < fall < _NOISY * levels.resolution and not self.noise_measured:
+            self._measure_noise()
+            levels = self.levels
         # The way back to the floor collects Newton's gain. That must not pay for a walk along a
         # level valley, away from the answer of least norm; nor may it hide a real slope.
         enough = 2 * levels.resolution + min(2 * newton_gain, levels.slight)
         if history.drifted_in_vain():
-            enough = levels.negligible
+            enough = min(max(enough, 2 * history.drift_gain), levels.negligible)
         if stride is None or fall <= enough:
             return None
         return Finding(Flaw.LOWER, fall, probe.point(stride), stride=stride)

@@ -1,14 +1,15 @@
 """Finding a way down from a saddle or a maximum, where the gradient shows none.
 
 Descent ends on a saddle only if a symmetry has kept it there, or if it began there. Either leaves
-suspects: variables that have not moved, that have a slope of exactly 0, or that began equal and
-still are. The way down moves only those. Conjugate gradients from a random right-hand side find it,
-since they meet negative curvature before they converge (Royer, O'Neill and Wright, 2020). Values of
-f then decide, so a false alarm only costs calls.
+suspects: variables that have not moved, that began equal and still are, or that lie on a bound with
+no slope. The way down moves only those. Conjugate gradients from a random right-hand side find it,
+since they meet any negative curvature before they converge. Values of f then decide, so a false
+alarm only costs calls.
 """
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +31,7 @@ Mask = NDArray[np.bool_]
 
 # Variables count as equal within 1 / n^2 of their size, as chance seldom brings two so close.
 _CLOSEST, _CLOSEST_BY_DIFFERENCES, _LOOSEST = 1e-12, 1e-5, 1e-4
+_NUDGE = 1e-3  # the length of a move that tells a true suspect from one by chance
 _WARM_PRODUCTS = 2  # without jac, where the only sign is a start that may be an earlier answer
 _CONVERGED = 1e-2  # of one variable's share of the right-hand side: no direction can hide in less
 _STEPS_BY_DIFFERENCES = 1e-4, 1e-2  # the range of a step, which is the fourth root of the noise
@@ -44,56 +46,78 @@ _PRUNINGS = 3  # of a move out of a corner
 _NONE = Prediction(0.0, None)
 
 
-def way_down(
-    probe: LocalProbe, levels: Levels, x0: Vector, enough: float, flat_axes: Mask | None
-) -> Prediction:
-    """A move that lowers f by more than `enough`, if there is one.
+class Evidence(NamedTuple):
+    """What the check's model has shown."""
 
-    `flat_axes` is None with jac. Without, it marks the variables in which no bend was found.
-    """
-    has_jac, n = flat_axes is None, len(x0)
+    has_jac: bool
+    convex: bool = False  # it has positive curvature in every free direction
+    flat_axes: Mask | None = None  # the variables in which values found no bend
+
+
+def way_down(
+    probe: LocalProbe, levels: Levels, x0: Vector, enough: float, seen: Evidence
+) -> Prediction:
+    """A move that lowers f by more than `enough`, if there is one."""
+    held, has_jac, n = probe.state.held, seen.has_jac, len(x0)
+    if held is not None and (loose := _loose(probe, levels, held, has_jac)) is not None:
+        # They may need any free variable to move with them.
+        return _Search(probe, levels, enough, has_jac, loose | ~held, loose).run(MOST_PRODUCTS)
     closeness = max(min(n**-2.0, _LOOSEST), _CLOSEST if has_jac else _CLOSEST_BY_DIFFERENCES)
-    free = np.ones(n, bool) if probe.state.held is None else ~probe.state.held
-    unmoved = (np.abs(probe.x - x0) <= closeness * probe.sizes) & free
-    telling = probe.g == 0 if flat_axes is None else flat_axes | (unmoved & (x0 == 0))
-    telling = (telling | _twins(probe.x, x0, closeness)) & free
-    loose = _held_without_slope(probe, levels, has_jac)
-    if loose is not None:  # they may need any free variable to move with them
-        return _Search(probe, levels, enough, has_jac, loose | free, loose).run(MOST_PRODUCTS)
-    if np.count_nonzero(telling) or (has_jac and np.count_nonzero(unmoved)):
+    unmoved = np.abs(probe.x - x0) <= closeness * probe.sizes
+    if has_jac and probe.state.gg == 0:  # a step may have landed there
+        unmoved.fill(True)
+    suspects = unmoved if has_jac else unmoved & (x0 == 0)
+    if seen.flat_axes is not None:
+        suspects = suspects | seen.flat_axes
+    if not seen.convex:
+        suspects = suspects | _twins(probe, x0, closeness, has_jac)
+    if held is not None:
+        suspects, unmoved = suspects & ~held, unmoved & ~held
+    if np.count_nonzero(suspects):
         products = MOST_PRODUCTS
     elif np.count_nonzero(unmoved) > FEW:  # or else the model has covered them
         products = _WARM_PRODUCTS
     else:
         return _NONE
-    return _Search(probe, levels, enough, has_jac, telling | unmoved, None).run(products)
+    return _Search(probe, levels, enough, has_jac, suspects | unmoved, None).run(products)
 
 
-def _twins(x: Vector, x0: Vector, closeness: float) -> Mask:
+def _twins(probe: LocalProbe, x0: Vector, closeness: float, has_jac: bool) -> Mask:
     """The variables that began equal to another, or opposite, and still are."""
-    now, twins = np.abs(x), np.zeros(len(x), bool)
-    order = now.argsort()
-    now = now[order]
-    if np.count_nonzero(equal := now[1:] - now[:-1] <= closeness * now[1:]):
-        then = np.abs(x0[order])
-        equal &= np.abs(then[1:] - then[:-1]) <= closeness * then[1:]
-        twins[order[1:][equal]] = twins[order[:-1][equal]] = True
+    twins = _tied((probe.x, closeness), (x0, closeness))
+    if has_jac and np.count_nonzero(twins):  # by a symmetry, they also answer a like move alike
+        y = probe.change(np.copysign(_NUDGE * probe.sizes, x0) * probe.on_face(twins * 1.0))
+        if math.isfinite(probe.largest(y)):
+            alike = FELT * max(closeness, probe.state.precision / _NUDGE**2)
+            twins &= _tied((y, alike), (probe.x, closeness))
     return twins
 
 
-def _held_without_slope(probe: LocalProbe, levels: Levels, has_jac: bool) -> Mask | None:
-    """The variables on a bound that nothing presses them against; None if there are none."""
+def _tied(first: tuple[Vector, float], second: tuple[Vector, float]) -> Mask:
+    """Neighbours in order of the first vector's sizes that agree in both, each to its share."""
+    order, tied = np.abs(first[0]).argsort(), np.zeros(len(first[0]), bool)
+    equal = np.ones(len(order) - 1, bool)
+    for vector, share in first, second:
+        sizes = np.abs(vector[order])
+        equal &= np.abs(sizes[1:] - sizes[:-1]) <= share * sizes[1:]
+        if not np.count_nonzero(equal):
+            return tied
+    tied[order[1:][equal]] = tied[order[:-1][equal]] = True
+    return tied
+
+
+def _loose(probe: LocalProbe, levels: Levels, held: Mask, has_jac: bool) -> Mask | None:
+    """The held variables that no slope presses against their bounds; None if there are none."""
     state = probe.state
-    if state.held is None or not np.count_nonzero(held := state.held & (probe.low < probe.high)):
+    if not np.count_nonzero(held := held & (probe.low < probe.high)):
         return None
-    scale = levels.scale
-    if not scale:  # as at a start in a corner
-        inward = probe.inwards(SADDLE_STEP * probe.sizes * held)
-        scale = abs(probe.fall(inward)) / SADDLE_STEP**2
+    g, inward = state.whole_gradient_at(state.x), probe.inwards(SADDLE_STEP * probe.sizes * held)
+    scale = levels.scale or abs(probe.fall(inward)) / SADDLE_STEP**2  # a start has no scale yet
     error = 0.0 if has_jac else FELT * levels.noise / math.sqrt(state.precision)
-    loose = held & (
-        np.abs(state.whole_gradient_at(state.x)) * probe.sizes <= GENTLE * scale + error
-    )
+    loose = held & (np.abs(g) * probe.sizes <= GENTLE * scale + error)
+    if has_jac and np.count_nonzero(g[loose]):  # f may just feel them less than it does others
+        nudged = probe.among(loose).gradient(_NUDGE / SADDLE_STEP * inward * loose)
+        loose &= np.abs(g) <= np.abs(nudged - g)
     return loose if np.count_nonzero(loose) else None
 
 
