@@ -45,3 +45,15 @@ def test_format_2(tmp_path):
     assert frame["f"][:5].tolist() == pytest.approx([0, 0, 0, 0.5, 0.5], abs=1e-12)
     assert (frame["nhev"] > 0).tolist() == [True, True, False, True, True, False]
     assert [t[-1, 3] for t in results.traces(nhev=True) if len(t)] == frame["nhev"][:5].tolist()
+
+
+def test_format_3(tmp_path):
+    """lbfgs on |x - centre|^2 from the origin of a plane, at two centres and two tolerances."""
+    shutil.copy(STORED / "results-3.sqlite", tmp_path / "results.sqlite")
+    results = optcore_lab.read_results(tmp_path)
+    frame = results.to_pandas()
+    assert frame["parameter.centre"].tolist() == [3, 3, 4, 4]
+    assert frame["gtol"].tolist() == [1e-3, 1e-8] * 2
+    assert frame["g0"].tolist() == [6, 6, 8, 8]
+    assert frame["measure.total"].tolist() == pytest.approx([6, 6, 8, 8])
+    assert results.x("bowl.py:make centre=4", "lbfgs") == pytest.approx([4, 4])

@@ -149,7 +149,8 @@ class _Courses:
         return np.log10(np.maximum(cost, 1))
 
     def _log_gap(self, f: Floats) -> Floats:
-        return np.log10(((f / 2 - self._lowest) / self._first_gap).clip(10.0**_SMALLEST_GAP, 1))
+        gap: Floats = (f / 2 - self._lowest) / self._first_gap
+        return np.log10(gap.clip(10.0**_SMALLEST_GAP, 1))
 
 
 def _log_norm(norms: Floats) -> Floats:

@@ -27,7 +27,7 @@ class History:
 
     def packed(self) -> bytes:
         """The rows as they are stored. A long run is thinned, to suit a plain and a log axis."""
-        values = np.frombuffer(self._values).reshape(-1, len(ROW))
+        values = np.frombuffer(self._values).reshape(-1, len(ROW.descr))
         if (count := len(values)) > _MOST_ROWS:
             spaced = [space(1, count, _MOST_ROWS // 2) for space in (np.linspace, np.geomspace)]
             values = values[np.unique(np.round(spaced).astype(int)) - 1]

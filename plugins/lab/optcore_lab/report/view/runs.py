@@ -96,13 +96,13 @@ class View:
         return self._stored(Attachments.histories, runs)
 
     def has_picture(self, run: int) -> bool:
-        return self.sources[self.runs.at[run, "source"]].has(self.runs.at[run, "row"], "picture")
+        source, row = self._place(run)
+        return source.has(row, "picture")
 
     def picture(self, run: int, start: bool = False) -> bytes:
         """A PNG file of the point that a run returned, or of its `start`; empty if it has none."""
-        source, row = self.runs.at[run, "source"], self.runs.at[run, "row"]
-        content: bytes = self.sources[source].blob(row, "start_picture" if start else "picture")
-        return content
+        source, row = self._place(run)
+        return source.blob(row, "start_picture" if start else "picture")
 
     def swaps(self, method: MethodInfo) -> str | None:
         """What a variant changes in the ablation's base, or None for any other method."""
@@ -110,6 +110,9 @@ class View:
             return None
         factors = self.ablation.factors
         return ", ".join(f"{k}={v}" for k, v in method.levels.items() if v != factors[k][0])
+
+    def _place(self, run: int) -> tuple[Attachments, int]:
+        return self.sources[self.runs.at[run, "source"]], self.runs.at[run, "row"]
 
     def _stored(
         self, read: Callable[[Attachments, Iterable[int]], Iterator[_T]], runs: Iterable[int]

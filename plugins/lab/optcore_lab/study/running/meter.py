@@ -186,10 +186,10 @@ class Meter:
                 size = norm_of(free_gradient(g, x, self._box), self._limits.norm)
                 self._passing = np.array(x) if size <= self._limits.gtol else None
                 self._gnorm = size
-                if self.njev == 1:
-                    self.note_iterate(size)
         self.objective_seconds += spent
         self.own_seconds += perf_counter() - entered - spent
+        if gradient and self._for_peer and self.njev == 1:
+            self.note_iterate(self._gnorm)
         return f, g
 
     def _enforce(self, value: bool, gradient: bool, now: float) -> None:
