@@ -58,6 +58,11 @@ def optcore_studies() -> list[Path]:
     return sorted(Path(__file__).with_name("studies").glob("*.toml"))
 
 
+@optcore.hookimpl
+def optcore_tunings() -> list[Path]:
+    return sorted(Path(__file__).with_name("tune").glob("shipped/*.toml"))
+
+
 if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
 
     def __getattr__(name):

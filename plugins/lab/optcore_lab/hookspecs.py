@@ -1,4 +1,4 @@
-"""The hooks that lab adds to the core's: peers and named studies."""
+"""The hooks that lab adds to the core's: peers, and named studies and tunings."""
 
 import warnings
 from collections.abc import Callable, Iterable
@@ -63,12 +63,25 @@ def optcore_studies() -> Iterable[Path]:
     return ()
 
 
-def offered(registry: optcore.Registry, kind: str) -> list[tuple[str, str, Any]]:
-    """(name, plugin, value) of each "peer" or "study", by name. A broken plugin costs a warning.
+@optcore.hookspec
+def optcore_tunings() -> Iterable[Path]:
+    """Tuning files, which `optcore tune` then knows in the same way."""
+    return ()
 
-    A name that one plugin yields and another offers is the other's.
+
+_HOOKS: dict[str, tuple[str, type]] = {
+    "peer": ("optcore_peers", Peer),
+    "study": ("optcore_studies", Path),
+    "tuning": ("optcore_tunings", Path),
+}
+
+
+def offered(registry: optcore.Registry, kind: str) -> list[tuple[str, str, Any]]:
+    """(name, plugin, value) of each "peer", "study" or "tuning", by name.
+
+    A name that one plugin yields and another offers is the other's. A broken one costs a warning.
     """
-    hook, wanted = {"peer": ("optcore_peers", Peer), "study": ("optcore_studies", Path)}[kind]
+    hook, wanted = _HOOKS[kind]
     offers = registry.offers(hook)
     broken = {plugin for plugin, value in offers if not isinstance(value, wanted)}
     for plugin in sorted(broken):
@@ -83,7 +96,7 @@ def offered(registry: optcore.Registry, kind: str) -> list[tuple[str, str, Any]]
 
 
 def find(registry: optcore.Registry, kind: str, name: str) -> Any:
-    """The Peer or the study's Path of that name, or None."""
+    """The Peer or the file's Path of that name, or None."""
     matches = [entry for entry in offered(registry, kind) if canonical(entry[0]) == canonical(name)]
     if len(matches) > 1:
         plugins = " and ".join(repr(plugin) for _, plugin, _ in matches)

@@ -10,7 +10,8 @@ import optcore.testing
 from optcore.files import canonical, unknown
 from optcore_lab.authoring.names import means, plugins_of
 from optcore_lab.display import catalogue
-from optcore_lab.user_code.loading import COMPONENT_HOOKS, KINDS, registry_with
+from optcore_lab.user_code.loading import registry_with
+from optcore_lab.user_code.plugin_files import COMPONENT_HOOKS, KINDS
 
 Subject = type[optcore.Component] | optcore.Component
 

@@ -10,7 +10,7 @@ from string import Template
 import optcore
 from optcore.files import canonical, unknown
 from optcore_lab.authoring.names import means, plugins_of
-from optcore_lab.user_code.loading import COMPONENT_HOOKS
+from optcore_lab.user_code.plugin_files import COMPONENT_HOOKS
 
 _MAX_LENGTH = 32
 # What the study swaps each kind for.

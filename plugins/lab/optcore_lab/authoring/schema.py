@@ -16,7 +16,7 @@ from optcore_lab import hookspecs
 from optcore_lab.display import catalogue
 from optcore_lab.study.parts import PARTS
 from optcore_lab.study.planning import ablation, settings
-from optcore_lab.user_code.loading import COMPONENT_HOOKS
+from optcore_lab.user_code.plugin_files import COMPONENT_HOOKS
 
 Schema = dict[str, Any]
 

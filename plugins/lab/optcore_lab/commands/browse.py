@@ -10,7 +10,8 @@ import typer
 import optcore
 from optcore.files import canonical, unknown
 from optcore_lab.display import catalogue, style
-from optcore_lab.user_code.loading import registry_with, user_errors
+from optcore_lab.user_code.errors import user_errors
+from optcore_lab.user_code.loading import registry_with
 
 _TITLES = catalogue.TITLES | catalogue.LAB_TITLES
 
@@ -25,7 +26,7 @@ def list_names(
     ] = None,
     plugin: style.PluginFiles = None,
 ) -> None:
-    """List components, methods, problems, peers and studies, each with its plugin."""
+    """List components, methods, problems, peers, studies and tunings, each with its plugin."""
     registry = registry_with(plugin or [])
     listed = _selected(registry, canonical(only or "").replace(" ", "-"))
     if not any(listed.values()):

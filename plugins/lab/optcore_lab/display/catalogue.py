@@ -20,7 +20,7 @@ TITLES = {
     "method": "Methods",
     "problem": "Problems",
 }
-LAB_TITLES = {"peer": "Peers", "study": "Studies"}
+LAB_TITLES = {"peer": "Peers", "study": "Studies", "tuning": "Tunings"}
 PARAMETER_COLUMNS = ("parameter", "default", "allowed", "meaning")
 _NESTABLE = (optcore.Direction, optcore.Stepsize, optcore.LineSearch)
 
@@ -54,7 +54,8 @@ def describe(value: Any, registry: optcore.Registry) -> Description:
         table = optcore.files.read(value)
         about, minutes = table.get("description", ""), table.get("minutes")
         takes = f", in {_duration(minutes)} on one core" if type(minutes) in (int, float) else ""
-        facts = (f"`optcore study {value.stem}` runs it{takes}. Its file is {value}",)
+        command = "tune" if "tune" in table else "study"
+        facts = (f"`optcore {command} {value.stem}` runs it{takes}. Its file is {value}",)
         return Description(text=f"{_text(value)}\n\n{about}", facts=facts)
     if isinstance(value, optcore.ProblemSpec):
         return Description(text=_text(value), facts=(f"Size: {sizes(value)}.",))

@@ -57,6 +57,7 @@ class Outcome:
     trace_nhev: bytes = b""
     environment: str = "{}"  # JSON
     evidence: str = ""  # JSON
+    output: str = ""  # what it printed, which goes to the log
 
     @property
     def solved(self) -> bool:

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import json
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Self
@@ -13,6 +14,7 @@ import optcore
 from optcore_lab.results import FILE_NAME, Outcome, ProblemInfo
 from optcore_lab.results.database import connect
 from optcore_lab.results.writer import StoredRun, Writer, stored_runs
+from optcore_lab.study.log import Log
 from optcore_lab.study.planning.families import label_of
 from optcore_lab.study.planning.plan import Plan
 from optcore_lab.study.progress import shown
@@ -36,6 +38,7 @@ class Execution:
         scheduler: str | None = None,
         retry: bool = False,
     ):
+        self._log = Log(directory)
         self._plan, session, jobs = plan, plan.session, _JOBS.check(jobs)
         with contextlib.ExitStack() as stack:
             self._writer = stack.enter_context(Writer(directory))
@@ -76,6 +79,8 @@ class Execution:
         )
         with shown(total, total - len(pending)) if progress else contextlib.nullcontext() as step:
             self._do(pending, step)
+        if progress and self._log.path:
+            print(f"What the runs printed is in {self._log.path}.", file=sys.stderr)
         self._lanes.close()  # a report needs the memory
 
     def outcomes(
@@ -97,6 +102,8 @@ class Execution:
             start = problem.name, problem.n, job.repeat
             limits = json.dumps(rules | {"gtol": job.gtol})
             self._reuse.done[job.key] = writer.add(job.key, start, config, limits, outcome)
+            heading = f"{job.method.info.label} on {problem.label}, repeat {job.repeat}"
+            self._log.add(f"{heading}, gtol {job.gtol:g}", outcome.output)
             if advance:
                 advance()
 

@@ -8,7 +8,7 @@ import attrs
 
 import optcore
 from optcore_lab.results import MethodInfo
-from optcore_lab.user_code.isolation import Bundle
+from optcore_lab.user_code.importing import Bundle
 
 DEFAULT_MAXFEV = 20_000
 
@@ -61,7 +61,7 @@ class PlannedProblem:
     `function` is what it is a size, a start or a member of. Its builder is given `arguments`, and
     x0 is multiplied by `start`; `parameters` has both as typed. A file's `x0` and `bounds`
     are kept from here, so that even random ones are the same for every method. A problem that
-    `is_users` is not installed.
+    `is_users` is not installed. `values` are what the calling script got from a pickled one.
     """
 
     name: str
@@ -81,6 +81,27 @@ class PlannedProblem:
     x0: optcore.Vector | None = None
     bounds: optcore.Vector | None = None
     pickle: bytes | None = None
+    values: list[list[float] | str] | None = None
+
+    @property
+    def home(self) -> object:
+        """Only problems of one home share a process: a file, the script or the plugins."""
+        return self.file or ("script" if self.pickle else "plugins")
+
+
+@attrs.frozen
+class Caller:
+    """The calling script's modules and settings.
+
+    `values` is a pickle of the modules' globals, each under the same key as in `digests`, and
+    `generators` one of the states of the global random generators.
+    """
+
+    bundle: Bundle
+    settings: dict[str, Any]
+    digests: dict[tuple[str, str, str], str]
+    values: bytes
+    generators: bytes
 
 
 @attrs.frozen
@@ -138,5 +159,6 @@ class Session:
     points: int
     plugins: dict[Path, Bundle]
     data: dict[Path, bytes]
+    caller: Caller | None
     host: Host
     cwd: Path

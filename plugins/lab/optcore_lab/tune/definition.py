@@ -3,7 +3,6 @@
 import contextlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 from typing import Any, Self
 
 import attrs
@@ -26,7 +25,6 @@ _OPTIONS = [
     Parameter(name="seed", kind=int, default=0, ge=0, le=2**32 - 1),
 ]
 _OWN_KEYS = ("base", "cost", *(option.name for option in _OPTIONS))
-_SHIPPED = Path(__file__).with_name("shipped")
 
 _Path = str | os.PathLike[str]
 
@@ -53,7 +51,7 @@ class Definition:
 
     @classmethod
     def read(cls, given: _Path | Mapping[str, Any], plugins: Sequence[_Path]) -> Self:
-        source = Source.read(_located(given), plugins)
+        source = Source.read(given, plugins, "tuning")
         with _in(source):
             study, lines = _divided(source.table)
         name = source.name if source.place else "tuning"
@@ -80,18 +78,6 @@ class Definition:
 
 def _in(source: Source) -> contextlib.AbstractContextManager[None]:
     return within(source.place) if source.place else contextlib.nullcontext()
-
-
-def _located(given: _Path | Mapping[str, Any]) -> _Path | Mapping[str, Any]:
-    """A shipped tuning's name becomes its file."""
-    if not isinstance(given, str | os.PathLike) or os.path.isfile(given):
-        return given
-    shipped, path = {path.stem: path for path in _SHIPPED.glob("*.toml")}, Path(given)
-    if canonical(os.fspath(given)) in shipped:
-        return shipped[canonical(os.fspath(given))]
-    if not path.suffix and len(path.parts) < 2:
-        raise ConfigError(f"no such file, and {unknown('tuning', os.fspath(given), shipped)}")
-    return given
 
 
 def _key(typed: object) -> str:

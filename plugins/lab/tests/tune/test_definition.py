@@ -125,7 +125,7 @@ def test_a_bad_study_is_named(study, says):
 def test_a_source_that_is_no_tuning_is_named():
     with pytest.raises(ConfigError, match=r"needs one \[tune\] table"):
         Tuning({"problems": "mgh/*"})
-    with pytest.raises(ConfigError, match="Did you mean 'five-papers-tuning'"):
+    with pytest.raises(ConfigError, match="is a study: run it with `optcore study`"):
         Tuning("five-papers")
 
 

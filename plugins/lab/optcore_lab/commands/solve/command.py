@@ -12,7 +12,8 @@ import typer
 import optcore
 from optcore_lab.commands.solve import output, running, settings
 from optcore_lab.display import style
-from optcore_lab.user_code.loading import load_problem, registry_with, user_errors
+from optcore_lab.user_code.errors import user_errors
+from optcore_lab.user_code.loading import load_problem, registry_with
 
 _NOT_CONVERGED = 1
 

@@ -11,7 +11,7 @@ import numpy as np
 
 import optcore
 from optcore_lab.display.progress import Progress
-from optcore_lab.user_code.loading import user_errors
+from optcore_lab.user_code.errors import user_errors
 from optcore_lab.user_code.problems import extras_of, functions_of
 
 _INTERRUPTED = "Interrupted. This is the best point so far."

@@ -57,7 +57,7 @@ class Family:
 
     @property
     def count(self) -> int:
-        return math.prod(map(len, [self.sizes, self.starts, *self.grid.values()]))
+        return len(self.sizes) * len(self.starts) * math.prod(map(len, self.grid.values()))
 
     def members(self) -> Iterator[Member]:
         for n, *values in itertools.product(self.sizes, *self.grid.values()):

@@ -1,5 +1,7 @@
 """From the `methods` of a study to labelled solvers and peers."""
 
+import contextlib
+import functools
 import importlib.util
 import json
 import math
@@ -19,7 +21,11 @@ from optcore_lab.study.planning.problems import local_path
 from optcore_lab.study.planning.settings import text
 from optcore_lab.study.reuse.fingerprint import Sources, digest, module_of
 from optcore_lab.study.session import PlannedMethod
-from optcore_lab.user_code.loading import COMPONENT_HOOKS
+from optcore_lab.user_code.plugin_files import COMPONENT_HOOKS
+
+
+class StopWarning(UserWarning):
+    """A method was given stops of its own, and the study's rule replaces them."""
 
 
 class MethodFinder:
@@ -28,11 +34,18 @@ class MethodFinder:
     def __init__(self, registry: optcore.Registry, folder: Path, sources: Sources):
         self.registry, self._folder, self._sources = registry, folder, sources
         self._peers: dict[int, tuple[hookspecs.Peer, str]] = {}  # those found, with their plugins
+        self._typed_stops: list[object] = []
+        self._replaced_stops: list[object] = []
 
     def find(self, entry: Any) -> tuple[str, optcore.Solver | hookspecs.Peer]:
         """The label and the method that a name, a path, a table or a Solver stands for."""
         if isinstance(entry, Mapping):
-            return self._from_table(entry)
+            label, found = self._from_table(entry)
+            if isinstance(found, optcore.Solver) and any(
+                canonical(str(key)) == "termination" for key in entry
+            ):
+                self._typed_stops.append(found.termination)
+            return label, found
         if isinstance(entry, optcore.Solver):
             return " + ".join(getattr(entry, part).to_config()["name"] for part in PARTS), entry
         if isinstance(entry, hookspecs.Peer):
@@ -68,6 +81,8 @@ class MethodFinder:
     ) -> PlannedMethod:
         if isinstance(method, hookspecs.Peer):
             return self._plan_peer(label, method)
+        if not own_stops:
+            self._warn_of_replaced(label, method)
         kinds = (*PARTS, "termination") if own_stops else PARTS
         parts = {kind: getattr(method, kind) for kind in kinds}
         with warnings.catch_warnings(record=True, action="always") as caught:
@@ -84,10 +99,34 @@ class MethodFinder:
         data, code = None, ""
         if None in plugins or not all(map(_has_plain_parameters, components)):
             data, code = self._sources.of_object(parts)
+            modules = {name for name in modules if not self._sources.is_callers(name)}
         offering = {self._sources.of_module(name) for name in plugins if name}
         key = digest(code or config, sorted({*offering, *map(self._sources.of_code_in, modules)}))
         packages = dict(self._sources.packages)
         return PlannedMethod(info, config, key, origin_of(solver, own_stops), packages, data)
+
+    def _warn_of_replaced(self, label: str, solver: optcore.Solver) -> None:
+        """Once for each set of stops, unless they merely came with an installed method."""
+        stops = solver.termination
+        if stops in self._replaced_stops or (
+            stops in self._usual_stops and stops not in self._typed_stops
+        ):
+            return
+        self._replaced_stops.append(stops)
+        message = (
+            f"{label}: the study's gtol and limits replace this method's own stops "
+            f"({', '.join(stop.name for stop in stops)}). Set gtol, maxiter or maxfev at the top "
+            "of the study, or compare stops with `termination` under [ablation]."
+        )
+        warnings.warn(StopWarning(message), stacklevel=1)
+
+    @functools.cached_property
+    def _usual_stops(self) -> list[object]:
+        installed, stops = optcore.Registry.default(), list[object]()
+        for entry in installed.entries("method"):
+            with contextlib.suppress(ConfigError), warnings.catch_warnings(action="ignore"):
+                stops.append(optcore.Solver.from_config({"base": entry.name}).termination)
+        return stops
 
     def _from_table(self, entry: Mapping[str, Any]) -> tuple[str, optcore.Solver | hookspecs.Peer]:
         table = {canonical(str(key)): value for key, value in entry.items()}
@@ -114,11 +153,13 @@ class MethodFinder:
         config = {"peer": peer.name}
         info = MethodInfo(label, True, config)
         code = [self._sources.of_module(module) for module in peer.requires]
-        code.append(self._sources.of_code_in(module_of(peer.solve)))
-        plugins = {i.plugin_name: i for i in self.registry.hook.optcore_peers.get_hookimpls()}
         origin = self._peers.get(id(peer), (None, ""))[1]
         if origin:
-            data, own = None, self._sources.of_module(plugins[origin].function.__module__)
+            code.append(self._sources.of_code_in(module_of(peer.solve)))
+            data, own = (
+                None,
+                self._sources.of_module(self._sources.module_offering(origin, "optcore_peers")),
+            )
         else:
             data, own = self._sources.of_object(peer)
         packages = dict(self._sources.packages)
@@ -126,14 +167,14 @@ class MethodFinder:
 
     def _plugin_module(self, part: optcore.Component) -> str | None:
         """The module of the plugin that offers the part under its name, if one does."""
-        hook = getattr(self.registry.hook, COMPONENT_HOOKS[part.kind])
-        modules = {impl.plugin_name: impl.function.__module__ for impl in hook.get_hookimpls()}
         name = self.registry.full_name(part.kind, type(part)) or getattr(part, "name", "")
         try:
             entry = self.registry.entry(part.kind, name)
         except ConfigError:
             return None
-        return modules[entry.plugin] if entry.value is type(part) else None
+        if entry.value is not type(part):
+            return None
+        return self._sources.module_offering(entry.plugin, COMPONENT_HOOKS[part.kind])
 
 
 def describe(value: object) -> str:

@@ -57,7 +57,7 @@ class Plan:
         table = settings.known_keys(
             source.table, [*settings.SECTIONS, *(setting.name for setting in settings.SETTINGS)]
         )
-        values, sources = settings.checked(table, settings.SETTINGS), Sources(source.plugins)
+        values, sources = settings.checked(table, settings.SETTINGS), Sources(registry)
         tolerances = settings.tolerances(table.get("gtol", settings.GTOL.default))
         limits = Limits.from_settings(values | {"gtol": tolerances[-1]})
         finder = MethodFinder(registry, folder, sources)
@@ -66,10 +66,12 @@ class Plan:
             raise ConfigError(
                 'there is nothing to run. Give methods = ["lbfgs"], or an [ablation].'
             )
+        for path, importer in source.plugins.items():
+            sources.of_file(importer, path)  # which adds to its bundle what it may import later
+        plugins = {path: importer.bundle for path, importer in source.plugins.items()}
+        problem_finder = ProblemFinder(registry, folder, sources, plugins, limits.jac == "joint")
         with within("problems"):
-            problems = ProblemFinder(registry, folder, sources).find(
-                table.get("problems"), table.get("exclude")
-            )
+            problems = problem_finder.find(table.get("problems"), table.get("exclude"))
         with within("files"):
             data, data_digest = _data(table.get("files"), folder)
         with within("printed"):
@@ -79,8 +81,6 @@ class Plan:
             len(problems) * values["repeats"] * len(methods) * len(tolerances),
             "problems, methods, repeats or values of gtol",
         )
-        for path, scope in source.plugins.items():
-            sources.of_file(scope, path)  # which adds to its bundle what it may import later
         common = digest(
             limits.plain() | {"gtol": None},
             data_digest,
@@ -93,7 +93,8 @@ class Plan:
             limits=limits,
             move=values["move"],
             points=values["points"],
-            plugins={path: scope.bundle for path, scope in source.plugins.items()},
+            plugins=plugins,
+            caller=problem_finder.caller,
             data=data
             | _arguments_files(
                 problems, room=settings.MAX_FILE_BYTES - sum(map(len, data.values()))

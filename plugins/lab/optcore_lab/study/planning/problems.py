@@ -1,12 +1,10 @@
 """From the `problems` and `exclude` of a study to a list of named, sized problems."""
 
 import collections
-import contextlib
 import fnmatch
 import itertools
 import os
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,36 +15,56 @@ from optcore import ConfigError
 from optcore.files import canonical, checked_arguments, unknown
 from optcore_lab.study.planning.families import Family, Member, label_of
 from optcore_lab.study.planning.settings import MAX_PROBLEMS, listed, text
-from optcore_lab.study.reuse.fingerprint import Sources, digest, file_digest, module_of
-from optcore_lab.study.session import PlannedProblem
+from optcore_lab.study.planning.survey import Found, Request, Survey, require_gradient, survey
+from optcore_lab.study.reuse import caller
+from optcore_lab.study.reuse.evidence import probe
+from optcore_lab.study.reuse.fingerprint import Sources, digest, file_digest, module_of, sendable
+from optcore_lab.study.session import Caller, PlannedProblem
 from optcore_lab.user_code import loading
-from optcore_lab.user_code.isolation import Scope
-from optcore_lab.user_code.problems import autodiff_of
-
-_FILE = re.compile(r"(.+\.py)(?::(.*))?", re.IGNORECASE)
+from optcore_lab.user_code.importing import Bundle
+from optcore_lab.user_code.snapshot import Snapshot
 
 
 class ProblemFinder:
-    """Resolves entries against a registry, with files under `folder`."""
+    """Resolves entries against a registry, with files under `folder`.
 
-    def __init__(self, registry: optcore.Registry, folder: Path, sources: Sources):
+    `caller` is set once it has found `Problem` objects, which are evaluated jointly if `joint`.
+    """
+
+    def __init__(
+        self,
+        registry: optcore.Registry,
+        folder: Path,
+        sources: Sources,
+        plugins: Mapping[Path, Bundle],
+        joint: bool,
+    ):
+        self.caller: Caller | None = None
+        self._plugins, self._joint = plugins, joint
         self._registry, self._folder, self._sources = registry, folder, sources
         self._entries = {canonical(entry.name): entry for entry in registry.entries("problem")}
-        self._modules = {
-            impl.plugin_name: impl.function.__module__
-            for impl in registry.hook.optcore_problems.get_hookimpls()
-        }
-        self._scopes: dict[Path, Scope] = {}
+        self._callers_modules: set[str] = set()
         self._count = 0
 
     def find(self, entries: object, exclude: object) -> list[PlannedProblem]:
         found: dict[tuple[str, int, float], PlannedProblem] = {}
-        for position, entry in enumerate(listed(entries, MAX_PROBLEMS, "problems"), 1):
-            for problem in self._expand(entry, position):
-                member = label_of(problem.name, dict(sorted(_typed_arguments(problem).items())))
-                first = found.setdefault((member, problem.n, problem.start), problem)
-                if first.digest != problem.digest:
-                    raise ConfigError(f"two problems are called {member!r}; rename one.")
+        given = enumerate(listed(entries, MAX_PROBLEMS, "problems"), 1)
+        members = [member for position, entry in given for member in self._expand(entry, position)]
+        for (_, starts), problem in zip(
+            members, self._completed([m for m, _ in members]), strict=True
+        ):
+            name = label_of(problem.name, dict(sorted(problem.parameters.items())))
+            for start in starts:
+                started = problem
+                if start is not None:
+                    started = attrs.evolve(
+                        problem, start=start, parameters=problem.parameters | {"start": start}
+                    )
+                if (
+                    found.setdefault((name, problem.n, started.start), started).digest
+                    != problem.digest
+                ):
+                    raise ConfigError(f"two problems are called {name!r}; rename one.")
         problems = _labelled(list(found.values()))
         names = list({name: None for problem in problems for name in (problem.name, problem.label)})
         for pattern in listed(exclude):
@@ -58,17 +76,15 @@ class ProblemFinder:
         self._try_each_collection(problems)
         return _labelled(problems)
 
-    def _expand(self, entry: Any, position: int) -> Iterator[PlannedProblem]:
+    def _expand(
+        self, entry: Any, position: int
+    ) -> Iterator[tuple[PlannedProblem | Request, list[float | None]]]:
+        """Each member of the entry, with its starts."""
         if isinstance(entry, optcore.Problem):
-            name = entry.name or f"problem-{position}"
-            _require_gradient(entry, name)
-            data, code = self._sources.of_object(entry)
-            yield PlannedProblem(
-                name=name, function=name, n=entry.n, digest=code, is_users=True, pickle=data
-            )
+            yield self._from_object(entry, entry.name or f"problem-{position}"), [None]
             return
         family = Family.read(entry)
-        name, file = family.name, _FILE.fullmatch(family.name)
+        name, file = family.name, loading.FILE_REFERENCE.fullmatch(family.name)
         is_pattern = canonical(name) not in self._entries and bool(set(name) & set("*?["))
         names = self._matches(name) if is_pattern and not file else [name]
         self._count += family.count * len(names)
@@ -79,13 +95,29 @@ class ProblemFinder:
             )
         for member, each in itertools.product(family.members(), names):
             if file:
-                problem = self._from_file(name, file[1], file[2] or "", member)
+                path = local_path(file[1], self._folder)
+                yield Request(path, name, file[2] or "", member), family.starts
             else:
-                problem = self._registered(each, member, round_size=is_pattern)
-            for start in family.starts:
-                parameters = problem.parameters | ({} if start is None else {"start": start})
-                yield attrs.evolve(
-                    problem, start=1.0 if start is None else start, parameters=parameters
+                yield self._registered(each, member, round_size=is_pattern), family.starts
+
+    def _completed(self, members: list[PlannedProblem | Request]) -> Iterator[PlannedProblem]:
+        """With what only each file's own process can tell, or what the script's objects share."""
+        requests: dict[Path, list[Request]] = {}
+        for member in members:
+            if isinstance(member, Request):
+                requests.setdefault(member.path.resolve(), []).append(member)
+        surveys = survey(requests, self._plugins) if requests else {}
+        found = {path: iter(each.problems) for path, each in surveys.items()}
+        shared = ""
+        if any(isinstance(member, PlannedProblem) and member.pickle for member in members):
+            self.caller, shared = caller.capture(self._callers_modules, self._sources)
+        for member in members:
+            if isinstance(member, Request):
+                path = member.path.resolve()
+                yield self._from_file(member, surveys[path], next(found[path]))
+            else:
+                yield (
+                    attrs.evolve(member, digest=member.digest + shared) if member.pickle else member
                 )
 
     def _matches(self, pattern: str) -> list[str]:
@@ -113,7 +145,10 @@ class ProblemFinder:
         }
         if paths or (typed and spec.sizes is None):  # a file or an argument may set the size
             size = self._built(name, asked, typed | paths).n
-        modules = self._modules[entry.plugin], module_of(spec.build)
+        modules = (
+            self._sources.module_offering(entry.plugin, "optcore_problems"),
+            module_of(spec.build),
+        )
         code = self._sources.of_module(modules[0]) + self._sources.of_code_in(modules[1])
         return PlannedProblem(
             name=spec.name,
@@ -130,21 +165,33 @@ class ProblemFinder:
     def _built(self, name: str, n: int | None, arguments: dict[str, Any]) -> optcore.Problem:
         plain = {key: str(v) if isinstance(v, Path) else v for key, v in arguments.items()}
         problem = loading.load_problem(name, n, self._registry, self._folder, plain)
-        _require_gradient(problem, name)
+        require_gradient(problem, name)
         return problem
 
-    def _from_file(self, name: str, file: str, member: str, asked: Member) -> PlannedProblem:
-        n, arguments = asked
-        path = local_path(file, self._folder)
-        full = path.resolve()
-        scope = self._scopes.setdefault(full, Scope(full.parent))
-        with contextlib.chdir(Path.cwd()):  # a script may move into its own folder
-            problem = loading.problem_in_file(
-                path, member, n, self._registry, name, scope, arguments
-            )
-        _require_gradient(problem, name)
-        code = [self._sources.of_file(scope, full)]
-        if library := autodiff_of(problem):
+    def _from_object(self, problem: optcore.Problem, name: str) -> PlannedProblem:
+        require_gradient(problem, name)
+        parcel, before = sendable(problem), Snapshot([], [problem])
+        try:
+            values = probe(problem, self._joint, lambda: None)
+        finally:
+            before.restore()  # the script's random numbers go on as if we had not looked
+        own = set(filter(self._sources.is_callers, parcel.modules))
+        self._callers_modules |= own
+        libraries = [self._sources.of_code_in(module) for module in sorted(parcel.modules - own)]
+        return PlannedProblem(
+            name=name,
+            function=name,
+            n=problem.n,
+            digest=digest(parcel.steady, libraries),
+            is_users=True,
+            pickle=parcel.data,
+            values=values,
+        )
+
+    def _from_file(self, request: Request, file: Survey, problem: Found) -> PlannedProblem:
+        name, (n, arguments), code = request.label, request.member, [file.digest]
+        self._sources.packages |= file.packages
+        if library := problem.autodiff:
             autodiff = self._registry.hook.optcore_autodiff.get_hookimpls()
             code += sorted(self._sources.of_module(module_of(impl.function)) for impl in autodiff)
             code.append(self._sources.of_package(library.replace("pytorch", "torch")))
@@ -152,15 +199,15 @@ class ProblemFinder:
         return PlannedProblem(
             name=name,
             function=name,
-            n=problem.n,
+            n=problem.x0.size,
             asked_n=n,
             arguments=arguments,
             parameters=arguments,
             digest=digest(code, problem.x0.tobytes(), bounds),
             is_users=True,
-            file=full,
-            member=member,
-            bundle=scope.bundle,
+            file=request.path.resolve(),
+            member=request.name,
+            bundle=file.bundle,
             x0=problem.x0,
             bounds=problem.bounds,
         )
@@ -170,10 +217,6 @@ class ProblemFinder:
         largest_first = sorted((p for p in problems if p.plugin), key=lambda problem: -problem.n)
         for problem in {p.name.partition("/")[0]: p for p in largest_first}.values():
             self._built(problem.name, problem.asked_n, problem.arguments)
-
-
-def _typed_arguments(problem: PlannedProblem) -> dict[str, Any]:
-    return {key: problem.parameters[key] for key in problem.arguments}
 
 
 def _labelled(problems: list[PlannedProblem]) -> list[PlannedProblem]:
@@ -200,11 +243,3 @@ def local_path(name: str, folder: Path) -> Path:
 
 def _matching(pattern: str, names: list[str]) -> list[str]:
     return [name for name in names if fnmatch.fnmatchcase(canonical(name), canonical(pattern))]
-
-
-def _require_gradient(problem: optcore.Problem, name: str) -> None:
-    if problem.jac is None and problem.fun_and_jac is None:
-        raise ConfigError(
-            f"{name} has no gradient, and a study judges every run by it. "
-            'Give jac: a function, or "jax" or "torch" in a file.'
-        )

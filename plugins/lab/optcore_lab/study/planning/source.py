@@ -13,7 +13,7 @@ from optcore import ConfigError, files
 from optcore_lab import hookspecs
 from optcore_lab.study.planning.settings import listed
 from optcore_lab.user_code import loading
-from optcore_lab.user_code.isolation import Scope
+from optcore_lab.user_code.importing import Importer
 
 _Path = str | os.PathLike[str]
 
@@ -29,29 +29,31 @@ class Source:
     place: str
     table: Mapping[str, Any]
     folder: Path
-    plugins: dict[Path, Scope]
+    plugins: dict[Path, Importer]
     registry: optcore.Registry
 
     @classmethod
-    def read(cls, source: _Path | Mapping[str, Any], plugins: Sequence[_Path] = ()) -> Self:
+    def read(
+        cls, source: _Path | Mapping[str, Any], plugins: Sequence[_Path] = (), kind: str = "study"
+    ) -> Self:
         paths = [Path(os.path.expanduser(plugin)) for plugin in listed(plugins)]
-        scopes = {f: Scope(f, lasting=True) for f in {path.resolve().parent for path in paths}}
+        full = [path.resolve() for path in paths]
         with contextlib.chdir(Path.cwd()):  # a script may move into its own folder
-            registry = loading.registry_with(paths, scopes)
-        loaded = {path.resolve(): scopes[path.resolve().parent] for path in paths}
+            registry = loading.registry_with(paths)
+        loaded = {path: loading.importers_of(registry)[path.parent] for path in full}
         if isinstance(source, Mapping):
             name, place, table, folder = "study", "", source, Path()
         else:
-            path = _locate(source, registry)
+            path = _locate(source, registry, kind)
             name, place, table, folder = path.stem, os.fspath(source), files.read(path), path.parent
         return cls(
             name=name, place=place, table=table, folder=folder, plugins=loaded, registry=registry
         )
 
 
-def _locate(source: _Path, registry: optcore.Registry) -> Path:
+def _locate(source: _Path, registry: optcore.Registry, kind: str) -> Path:
     if not isinstance(source, str | os.PathLike):
-        raise ConfigError(f"A study is a path, a name or a mapping, not {repr(source)[:80]}.")
+        raise ConfigError(f"A {kind} is a path, a name or a mapping, not {repr(source)[:80]}.")
     path = Path(os.path.expanduser(source))
     if (
         os.path.isfile(path)
@@ -59,8 +61,12 @@ def _locate(source: _Path, registry: optcore.Registry) -> Path:
         or len(path.parts) > 1
     ):
         return path
-    named: Path | None = hookspecs.find(registry, "study", os.fspath(source))
+    name = os.fspath(source)
+    named: Path | None = hookspecs.find(registry, kind, name)
     if named is None:
-        known = [name for name, _, _ in hookspecs.offered(registry, "study")]
-        raise ConfigError(f"no such file, and {files.unknown('study', os.fspath(source), known)}")
+        other, command = ("tuning", "tune") if kind == "study" else ("study", "study")
+        if hookspecs.find(registry, other, name):
+            raise ConfigError(f"{name} is a {other}: run it with `optcore {command}`.")
+        known = [each for each, _, _ in hookspecs.offered(registry, kind)]
+        raise ConfigError(f"no such file, and {files.unknown(kind, name, known)}")
     return named

@@ -18,6 +18,9 @@ from optcore_lab.study.session import UnlikeError
 
 SAME = 1e-13  # relative: another processor may round differently
 _ALIKE = 1e-6  # within one study, where a function may be warm from the runs before
+_ALIKE_DOUBLE, _ALIKE_SINGLE = 1e-10, 1e-5  # between the calling script and a worker
+_LARGEST_SINGLE = float(np.finfo(np.float32).max)
+_NOISE_MARGIN = 1000
 _NEAR = 1e-3
 # For each point, f and two sums of the gradient, or the name of what was raised.
 Values = list[list[float] | str]
@@ -61,6 +64,28 @@ class Evidence:
                 "machines. Finished runs are kept, and are reused only for the same function."
             )
 
+    def confirm_callers(self, callers: Self, label: str) -> None:
+        """Stop the study if this is not the function that the calling script evaluated."""
+        theirs: Any = callers.values
+        if not (self.values and all(map(_is_numbers, theirs)) and np.isfinite(theirs).all()):
+            return
+        first, _, again = samples = np.array(theirs)
+        scale = np.abs(samples).max(axis=0)[[0, 1, 1]]
+        # Threads may round a sum differently, and a noisy function differs from itself.
+        is_single = abs(first[0]) < _LARGEST_SINGLE and float(np.float32(first[0])) == first[0]
+        allowed = (_ALIKE_SINGLE if is_single else _ALIKE_DOUBLE) * scale
+        allowed = allowed + _NOISE_MARGIN * np.abs(first - again).max()
+        mine = self.values[0]
+        if isinstance(mine, str) or not (np.abs(mine - first) <= allowed).all():
+            here = f"raises {mine}" if isinstance(mine, str) else f"is {mine[0]!r}"
+            here += ", with another gradient" * (mine[0] == first[0])
+            raise UnlikeError(
+                f"{label} is not the same function in a worker: f(x0) is {float(first[0])!r} in "
+                f"your script, and there it {here}. It depends on a setting or object that cannot "
+                "be sent, or on a module that was edited after its import. Define the problem "
+                "and its settings in a .py file, and name that file in `problems`."
+            )
+
     def still_holds(self, now: Self) -> bool:
         same_files = all(now.files.get(name, "") == code for name, code in self.files.items())
         return same_files and self.agrees(now, SAME)
@@ -83,9 +108,12 @@ def probe(problem: optcore.Problem, joint: bool, before_each: Callable[[], None]
 def _sample(problem: optcore.Problem, x: Vector, joint: bool, weights: Vector) -> list[float] | str:
     try:
         f, g = evaluate(problem, x, joint)
+    except KeyboardInterrupt:
+        raise
     except BaseException as error:  # the runs will say what is wrong
         return type(error).__name__
-    return [f, float(np.abs(g).sum()), float((g * weights).sum())]
+    with np.errstate(all="ignore"):
+        return [f, float(np.abs(g).sum()), float((g * weights).sum())]
 
 
 def _is_numbers(sample: object) -> bool:

@@ -4,23 +4,21 @@ import contextlib
 import functools
 import hashlib
 import importlib.util
-import io
 import json
 import os
-import re
-import types
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
 
-import cloudpickle  # type: ignore[import-untyped]
-
+import optcore
 from optcore import ConfigError
 from optcore_lab.results import FILE_NAME
+from optcore_lab.study.reuse.pickling import Pickled, pickled
 from optcore_lab.user_code import origins
-from optcore_lab.user_code.isolation import Scope
+from optcore_lab.user_code.importing import Importer
+from optcore_lab.user_code.loading import importers_of
+from optcore_lab.user_code.plugin_files import FileRegistry
 
-_CLASS_TOKEN = re.compile("[0-9a-f]{32}")
 # The rest of lab only shows results, so a change there leaves them valid.
 _JUDGE = ("study/**/*.py", "user_code/*.py", "peers/*.py", "results/records.py", "hookspecs.py")
 _NO_ARITHMETIC = {"attr", "attrs", "pluggy", "optcore_lab"}
@@ -45,22 +43,24 @@ def file_digest(path: str | Path) -> str | None:
 
 
 class Sources:
-    """Reads code once for a study, whose `--plugin` files were loaded in these `scopes`.
+    """Reads code once for a study, whose `--plugin` files are in `registry`.
 
     `packages` has the digests of what a worker must have itself, as it is not sent.
     """
 
-    def __init__(self, scopes: Mapping[Path, Scope]):
+    def __init__(self, registry: optcore.Registry):
         self.packages: dict[str, str] = {}
-        self._scopes = scopes
+        self._registry = registry
         self._package = functools.cache(package_digest)
         self._modules: dict[str, str] = {}
         self._code: dict[str, str] = {}
 
-    def of_file(self, scope: Scope, path: Path) -> str:
+    def of_file(self, importer: Importer, path: Path) -> str:
         """A file of the user's, with all of their modules and the libraries that it imports."""
-        code, libraries = scope.needs(path)
-        for name in origins.beyond_standard(scope.libraries):
+        return self.of_code(*importer.needs(path), importer)
+
+    def of_code(self, code: Mapping[str, bytes], libraries: set[str], importer: Importer) -> str:
+        for name in filter(importer.has_imported, origins.beyond_standard(libraries)):
             self.of_package(name)
         versions = {name: self._package(name) for name in origins.beyond_standard(libraries)}
         return digest(list(code), *map(_with_unix_lines, code.values()), versions)
@@ -74,9 +74,14 @@ class Sources:
     def of_module(self, name: str) -> str:
         """The user's file, or else the package, that holds a module."""
         if name not in self._modules:
-            scope, top = self._scope_of(name), name.partition(".")[0]
-            if scope and (path := scope.bundle.locations[name]) in scope.bundle.sources:
-                self._modules[name] = self.of_file(scope, path)
+            top = name.partition(".")[0]
+            files = [
+                self.of_file(importer, path)
+                for importer in importers_of(self._registry).values()
+                if (path := importer.bundle.locations.get(name)) in importer.bundle.sources and path
+            ]
+            if files:  # several folders may each have a module of that name
+                self._modules[name] = "".join(files)
             elif origins.beyond_standard({top}):
                 self._modules[name] = self.of_package(top)
         return self._modules.get(name, "")
@@ -92,25 +97,49 @@ class Sources:
         return self._code[name]
 
     def of_object(self, value: object) -> tuple[bytes, str]:
-        """An object from the caller's own session as a pickle, and its digest."""
-        pickler = _Recorder(stream := io.BytesIO())
+        """A part from the caller's own session as a pickle, and its digest.
+
+        What it has from the caller's modules goes along as it is now, if that can be pickled.
+        """
+        parcel, whole = sendable(value), set[str]()
         try:
-            data: bytes = cloudpickle.dumps(value)
-            pickler.dump(value)
-        except Exception as error:
-            raise ConfigError(
-                f"it cannot be sent to a worker ({error}). Define it in a .py file, and name that."
-            ) from None
-        return data, digest(
-            stream.getvalue(), [self.of_code_in(m) for m in sorted(pickler.modules)]
+            while more := set(filter(self.is_callers, parcel.modules)) - whole:
+                whole |= more
+                parcel = pickled(value, whole)
+        except Exception:
+            parcel, whole = sendable(value), set()
+        return parcel.data, digest(
+            parcel.steady, list(map(self.of_code_in, sorted(parcel.modules - whole)))
         )
+
+    def module_offering(self, plugin: str, hook: str) -> str:
+        """The name of the module in which a plugin makes its offers to that hook."""
+        if isinstance(self._registry, FileRegistry) and plugin in self._registry.modules:
+            return self._registry.modules[plugin].__name__
+        impls = getattr(self._registry.hook, hook).get_hookimpls()
+        return str(next(impl.function.__module__ for impl in impls if impl.plugin_name == plugin))
 
     def is_users(self, module: str) -> bool:
         """Whether the module came with a `--plugin` file."""
-        return self._scope_of(module) is not None
+        return self._importer_of(module) is not None
 
-    def _scope_of(self, module: str) -> Scope | None:
-        return next((s for s in self._scopes.values() if module in s.bundle.locations), None)
+    def is_callers(self, name: str) -> bool:
+        """Whether the module is one of the user's own that the calling script has imported."""
+        module, importer = sys.modules.get(name), self._importer_of(name)
+        return origins.is_users(module) and not (importer and importer.modules.get(name) is module)
+
+    def _importer_of(self, module: str) -> Importer | None:
+        importers = importers_of(self._registry).values()
+        return next((each for each in importers if module in each.bundle.locations), None)
+
+
+def sendable(value: object) -> Pickled:
+    try:
+        return pickled(value)
+    except Exception as error:
+        raise ConfigError(
+            f"it cannot be sent to a worker ({error}). Define it in a .py file, and name that."
+        ) from None
 
 
 def module_of(function: object) -> str:
@@ -158,24 +187,3 @@ def _files(folders: Iterable[Path]) -> Iterator[Path]:
 
 def _with_unix_lines(data: bytes) -> bytes:
     return data.replace(b"\r\n", b"\n")
-
-
-class _Recorder(cloudpickle.Pickler):  # type: ignore[misc]
-    """Notes the modules of the code that a pickle refers to, and keeps its bytes repeatable."""
-
-    def __init__(self, file: io.BytesIO):
-        super().__init__(file)
-        self.modules: set[str] = set()
-
-    def reducer_override(self, value: object) -> Any:
-        if isinstance(value, types.FunctionType) and value.__code__.co_filename[:6] == "<attrs":
-            return str, (value.__name__,)  # made from the fields, and salted at random
-        reduced = super().reducer_override(value)
-        if isinstance(value, types.ModuleType):
-            self.modules.add(value.__name__)
-        elif isinstance(value, type | types.FunctionType) and reduced is NotImplemented:
-            self.modules.add(value.__module__)
-        elif isinstance(value, type):  # sent whole, under a token that is random in each process
-            arguments = (a for a in reduced[1] if not _CLASS_TOKEN.fullmatch(str(a)))
-            return (reduced[0], tuple(arguments), *reduced[2:])
-        return reduced

@@ -1,6 +1,5 @@
 """What a worker must have in common with the study's own process, and checking that it has."""
 
-import importlib.util
 import os
 import platform
 import sys
@@ -10,7 +9,6 @@ import optcore
 from optcore.files import canonical
 from optcore_lab.study.reuse.fingerprint import package_digest
 from optcore_lab.study.session import Host
-from optcore_lab.user_code import origins
 
 
 def here(n: int, packages: Mapping[str, str]) -> Host:
@@ -27,9 +25,9 @@ def python() -> str:
 
 
 def kernels_at(kernels: str, n: int, registry: optcore.Registry) -> str:
-    """The name of the kernels that a run of size n gets."""
+    """The name of the kernels that a run of size n gets, and the digest of their C source."""
     offered = None if kernels == "numpy" else registry.hook.optcore_kernels(name=kernels, n=n)
-    return str((offered or optcore.Kernels).name)
+    return f"{(offered or optcore.Kernels).name} {getattr(offered, 'build', '')}".strip()
 
 
 def facts(kernels: str, n: int) -> dict[str, str]:
@@ -39,12 +37,6 @@ def facts(kernels: str, n: int) -> dict[str, str]:
         registry = optcore.Registry.default()
         plugins = [impl.plugin_name for impl in registry.hook.optcore_kernels.get_hookimpls()]
         found["kernel plugins"] = ", ".join(sorted(plugins)) or "none"
-        if plugins:
-            numba = importlib.util.find_spec("numba") and origins.version("numba")
-            jit_off = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
-            found["numba for its kernels"] = (
-                "switched off" if numba and jit_off else numba or "none"
-            )
         try:
             found[f"kernels at n = {n}"] = kernels_at(kernels, n, registry)
         except optcore.ConfigError:

@@ -18,7 +18,8 @@ import attrs
 from optcore import ConfigError
 from optcore_lab.results import Outcome
 from optcore_lab.study.reuse import host
-from optcore_lab.study.running.slot import AbandonedError, Slot
+from optcore_lab.study.running.process import AbandonedError
+from optcore_lab.study.running.slot import Slot
 from optcore_lab.study.session import Session, Task, UnlikeError
 
 _CONNECT_SECONDS = 10

@@ -11,7 +11,8 @@ from typing import Generic, Protocol, TypeVar
 import loky
 
 from optcore_lab.results import Outcome
-from optcore_lab.study.running.slot import AbandonedError, Slot
+from optcore_lab.study.running.process import AbandonedError
+from optcore_lab.study.running.slot import Slot
 from optcore_lab.study.session import Session, Task
 
 _SURVEY_SECONDS = 1.0

@@ -1,59 +1,35 @@
-"""A pool of one process, so that a run which hangs or crashes takes no other run with it."""
+"""One run at a time, each in the process of its problem's file.
 
-import concurrent.futures
-import contextlib
-import functools
-import multiprocessing
-import os
+So no file's settings reach another's runs, and a run that hangs or crashes takes no other with it.
+"""
+
 import pickle
 import re
-import shutil
-import subprocess
-import sys
-import tempfile
-import threading
-import uuid
 from collections.abc import Callable
-from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
-
-import loky
-import psutil
 
 from optcore import ConfigError
 from optcore_lab.results import Outcome
 from optcore_lab.study.reuse.evidence import Evidence
+from optcore_lab.study.running import process
+from optcore_lab.study.running.process import AbandonedError, DiedError, HungError, Process
 from optcore_lab.study.running.worker import SET_UP_SECONDS, Worker
 from optcore_lab.study.session import Session, Task, UnlikeError
 
-_TICK_SECONDS = 0.1
 _RECYCLE_BYTES = 2**30
-_VARIABLES = {
-    **{f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")},
-    "VECLIB_MAXIMUM_THREADS": "1",
-    # loky would replace a grown process in the middle of a problem, which then compiles again.
-    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",
-}
-
-
-class AbandonedError(Exception):
-    """Nobody waits for this run any more."""
+_IDLE_BYTES = 2**29  # of the processes that wait, since a tuning comes back to each file
 
 
 class Slot:
-    """Runs one job at a time, in a process that it starts afresh whenever it has to."""
+    """Starts a process whenever it has to. Installed problems share one."""
 
     def __init__(self, session: Session):
-        self._session, self._problem = session, -1
-        self._executor: loky.ProcessPoolExecutor | None = None
-        self._scratch = Path(tempfile.gettempdir(), f"optcore-{uuid.uuid4().hex}")
+        self._session, self._problem, self._environment = session, -1, "{}"
+        self._processes: dict[object, Process] = {}
 
     def run(self, job: Task, abandoned: Callable[[], bool]) -> Outcome:
-        if self._executor is not None and job.problem != self._problem:
-            with contextlib.suppress(psutil.Error):  # compiled problems pile up in memory
-                if psutil.Process(self._pid).memory_info().rss > _RECYCLE_BYTES:
-                    self.close()
+        if job.problem != self._problem and self._processes:
+            self._make_room(self._session.problems[job.problem].home)
         self._problem = job.problem
         outcome = self._attempt(job, abandoned)
         # These signals usually come from outside, and then say nothing about the run.
@@ -62,120 +38,67 @@ class Slot:
         return outcome
 
     def close(self) -> None:
-        executor, self._executor = self._executor, None
-        if executor is not None:
-            executor.shutdown(wait=True, kill_workers=True)
-            for end in self._pipes:
-                end.close()
-            shutil.rmtree(self._scratch, ignore_errors=True)
+        while self._processes:
+            self._processes.popitem()[1].close()
+
+    def _make_room(self, next_home: object) -> None:
+        """End the last process if there is no memory for it: compiled problems pile up."""
+        home = self._session.problems[self._problem].home
+        if (last := self._processes.get(home)) is None:
+            return
+        idle = (each.memory() for key, each in self._processes.items() if key != next_home)
+        if last.memory() > _RECYCLE_BYTES if home == next_home else sum(idle) > _IDLE_BYTES:
+            self._processes.pop(home).close()
 
     def _attempt(self, job: Task, abandoned: Callable[[], bool]) -> Outcome:
-        self._evidence = Evidence([]).text if self._session.problems[job.problem].is_users else ""
+        problem, timeout = self._session.problems[job.problem], self._session.limits.timeout
+        worker = self._processes.get(problem.home) or self._open(problem.home, abandoned)
+        worker.told = Evidence([]).text if problem.is_users else ""
         try:
-            executor = self._executor or self._open(abandoned)
-            future: concurrent.futures.Future[Outcome] = executor.submit(_run, job)
-            timeout = self._session.limits.timeout
-            if self._wait(future, timeout and timeout + SET_UP_SECONDS, abandoned):
-                return future.result()
+            seconds = timeout and timeout + SET_UP_SECONDS
+            outcome = worker.call(_run, job, seconds=seconds, abandoned=abandoned)
+        except HungError:
             reason = f"It hung past the timeout of {timeout:g} s, and its process was ended."
             outcome = Outcome(status="timeout", reason=reason)
-        except loky.BrokenProcessPool as error:
-            outcome = Outcome(status="crashed", reason=f"Its process died{_cause(error)}.")
-        self.close()
-        outcome.environment, outcome.evidence = self._environment, self._evidence
+        except DiedError as cause:
+            outcome = Outcome(status="crashed", reason=f"Its process died{cause}.")
+        else:
+            outcome.output = worker.output()
+            return outcome
+        outcome.environment, outcome.evidence = self._environment, worker.told
+        outcome.output = worker.output()
+        self._processes.pop(problem.home).close()
         return outcome
 
-    def _open(self, abandoned: Callable[[], bool]) -> loky.ProcessPoolExecutor:
+    def _open(self, home: object, abandoned: Callable[[], bool]) -> Process:
         try:
-            lifeline, held = multiprocessing.Pipe(duplex=False)
-            self._heard, tell = multiprocessing.Pipe(duplex=False)
-            self._pipes = (lifeline, held, self._heard, tell)
-            self._executor = loky.ProcessPoolExecutor(
-                max_workers=1,
-                context=loky.backend.get_context("loky"),  # a new interpreter: JAX cannot fork
-                initializer=_initialize,
-                initargs=(pickle.dumps(self._session), self._scratch, lifeline, tell),
-                env=_VARIABLES | {"OPTCORE_KERNELS": self._session.host.kernels},
-            )
-            future = self._executor.submit(_introduce)
-            self._wait(future, None, abandoned)
-            self._pid, self._environment = future.result()
+            worker = self._processes[home] = Process(self._session.host.kernels)
+            session = pickle.dumps(self._session)
+            self._environment = worker.call(_begin, session, worker.scratch, abandoned=abandoned)
         except (AbandonedError, UnlikeError):
             raise
         except Exception as error:
             self.close()
+            what = (
+                f"it died{error}"
+                if isinstance(error, DiedError)
+                else f"{type(error).__name__}: {error}"
+            )
             raise ConfigError(
-                f"A worker process could not start ({type(error).__name__}: {error}). "
-                "Finished runs are kept."
+                f"A worker process could not start ({what}). Finished runs are kept."
             ) from error
-        return self._executor
-
-    def _wait(
-        self,
-        future: concurrent.futures.Future[Any],
-        seconds: float | None,
-        abandoned: Callable[[], bool],
-    ) -> bool:
-        """Whether the future ends in time. Ticks are counted, so a suspension uses up none."""
-        while True:
-            done = concurrent.futures.wait([future], _TICK_SECONDS).done
-            while self._heard.poll():
-                if isinstance(told := self._heard.recv(), str):
-                    self._evidence = told
-                else:
-                    seconds = told
-            if done:
-                return True
-            if abandoned():
-                raise AbandonedError
-            if seconds is not None and (seconds := seconds - _TICK_SECONDS) < 0:
-                return False
-
-
-def _cause(error: Exception) -> str:
-    found = re.search(r"\{(\w+)\((-?\d+)\)\}", str(error))
-    if found is None:
-        return ""
-    return f" with exit code {found[2]}" if found[1] == "EXIT" else f" of {found[1]}"
+        return worker
 
 
 # What follows runs in the worker process.
-_make_worker: Callable[[], Worker]
+_worker: Worker
 
 
-def _initialize(session: bytes, scratch: Path, lifeline: Connection, tell: Connection) -> None:
-    global _make_worker
-    _die_with_parent(lifeline)
-
-    @functools.cache
-    def make() -> Worker:  # not called here, where an error would be lost
-        return Worker(pickle.loads(session), scratch, tell.send)
-
-    _make_worker = make
-
-
-def _introduce() -> tuple[int, str]:
-    return os.getpid(), _make_worker().environment
+def _begin(session: bytes, scratch: Path) -> str:
+    global _worker
+    _worker = Worker(pickle.loads(session), scratch / "files", process.tell)
+    return _worker.environment
 
 
 def _run(job: Task) -> Outcome:
-    outcome = _make_worker().run(job)
-    sys.stdout.flush()  # the process will be killed, not asked to exit
-    return outcome
-
-
-def _die_with_parent(lifeline: Connection) -> None:
-    """End this process, and any that it starts, once the parent's end of `lifeline` closes."""
-    if sys.platform == "win32":
-
-        def watch() -> None:
-            try:
-                lifeline.recv_bytes()
-            finally:
-                os._exit(1)
-
-        threading.Thread(target=watch, daemon=True).start()
-    else:
-        # A thread could not do this while compiled code holds the interpreter's lock.
-        os.setsid()  # so that `kill 0` reaches this group alone, and Ctrl-C does not reach it
-        subprocess.Popen(["/bin/sh", "-c", "read line; kill -9 0"], stdin=lifeline.fileno())
+    return _worker.run(job)

@@ -23,36 +23,33 @@ from optcore_lab.results import Outcome
 from optcore_lab.study.evaluation import box_of, evaluate, free_gradient, inside, norm_of
 from optcore_lab.study.parts import origin_of
 from optcore_lab.study.reuse import host
-from optcore_lab.study.reuse.evidence import Evidence, Values, probe
+from optcore_lab.study.reuse.evidence import Evidence, probe
 from optcore_lab.study.reuse.reads import CHANGED, Reads
 from optcore_lab.study.running import runner
+from optcore_lab.study.running.stage import Stage
 from optcore_lab.study.running.workplace import Workplace
 from optcore_lab.study.session import (
     Examination,
     Job,
+    Limits,
     PlannedMethod,
     PlannedProblem,
     Session,
     Task,
     UnlikeError,
 )
-from optcore_lab.user_code import loading, origins
-from optcore_lab.user_code.isolation import Scope
+from optcore_lab.user_code import origins
 
 SET_UP_SECONDS = 300.0
 _GRACE_SECONDS = 2.0
-_LIBRARIES = ("optcore", "numpy", "scipy", "numba", "jax", "sif2jax", "torch", "pycgdescent")
+_LIBRARIES = ("optcore", "numpy", "scipy", "jax", "sif2jax", "torch", "pycgdescent")
 
 
 @attrs.define
 class _Current:
-    """The problem that a worker is at; `built` is None until it has been built."""
+    """What a worker knows of the problem that it is at. `start` has the repeat, x0, f0 and g0."""
 
-    index: int
     planned: PlannedProblem
-    scope: Scope | None
-    built: optcore.Problem | None = None
-    values: Values | None = None
     start: tuple[int, optcore.Vector, float, float] | None = None
     start_picture: bytes = b""
     has_product: bool = False
@@ -71,65 +68,55 @@ class Worker:
         self._workplace = Workplace(session, scratch)
         self._reads = Reads(self._workplace.keyed)
         sys.addaudithook(self._reads.notice)
-        # Whatever else is the user's own is then read from its source, and so is noticed.
-        self._everywhere = Scope(None).entered()
-        self._everywhere.__enter__()
-        scopes = {
-            path.parent: self._workplace.scope(path, bundle, lasting=True)
-            for path, bundle in session.plugins.items()
-        }
-        self._registry = loading.registry_with(list(session.plugins), scopes)
+        self._stage = Stage(session, self._workplace, self._allow_evaluation)
         self._check(session.host.packages)  # after the imports, so that no edit can slip between
         self._imported = set(sys.modules)
-        self._methods: dict[str, optcore.Solver | hookspecs.Peer] = {}
         self._current: _Current | None = None
         self._evaluation_seconds = 0.0
 
     def run(self, task: Task) -> Outcome:
-        current = self._turn_to(task.problem)
-        outcome = Outcome(status="examined", reason="")
-        with current.scope.entered() if current.scope else contextlib.nullcontext():
-            try:
-                with np.errstate(all="ignore"):
-                    if isinstance(task, Job):
-                        outcome = self._run(task, current)
-                    elif current.planned.is_users:
-                        self._problem(current)
-            except UnlikeError:
-                raise
-            except BaseException as error:
-                outcome = Outcome(status="error", reason=runner.explain(error))
+        planned = self._session.problems[task.problem]
+        if self._current is None or self._current.planned is not planned:
+            self._current = _Current(planned)
+        current, outcome = self._current, Outcome(status="examined", reason="")
+        try:
+            if isinstance(task, Job):
+                outcome = self._run(task, current)
+            elif planned.is_users:
+                self._stage.problem(planned)
+        except UnlikeError:
+            raise
+        except BaseException as error:
+            outcome = Outcome(status="error", reason=runner.explain(error))
         self._workplace.check_data()
         self._check_late_imports(task)
         asked = task.files if isinstance(task, Examination) else []
         outcome.evidence, outcome.environment = self._evidence(current, asked), self.environment
         return outcome
 
-    def _turn_to(self, index: int) -> _Current:
-        if self._current is None or self._current.index != index:
-            planned = self._session.problems[index]
-            # A fresh scope for each problem: none can then depend on which were built before it.
-            scope = None
-            if planned.file and planned.bundle:
-                scope = self._workplace.scope(planned.file, planned.bundle)
-            self._current = _Current(index, planned, scope)
-            self._reads.turn_to(scope)
-            os.chdir(self._workplace.place(self._session.cwd))  # the last one may have left it
-        return self._current
-
     def _run(self, job: Job, current: _Current) -> Outcome:
-        problem, limits = self._problem(current), self._session.limits
-        if job.method.digest not in self._methods:
-            self._allow(SET_UP_SECONDS)
-            self._check(job.method.packages)
-            self._methods[job.method.digest] = self._method(job.method)
-        if evidence := self._evidence(current, []):
-            self._tell(evidence)  # in case the run never returns
+        planned = current.planned
         if current.start is None or current.start[0] != job.repeat:
-            current.start = job.repeat, *self._start(problem, current.planned, job.repeat)
-        _, x0, f0, g0 = current.start
+            problem = self._stage.problem(planned)
+            if evidence := self._evidence(current, []):
+                self._tell(evidence)
+            with np.errstate(all="ignore"):
+                current.start = job.repeat, *self._start(problem, planned, job.repeat)
+        self._allow(SET_UP_SECONDS)
+        problem = self._stage.problem(planned)
+        self._check(job.method.packages)
+        with np.errstate(all="ignore"):
+            return self._run_from_start(job, current, problem)
+
+    def _run_from_start(self, job: Job, current: _Current, problem: optcore.Problem) -> Outcome:
+        assert current.start is not None
+        (_, x0, f0, g0), limits = current.start, self._session.limits
         if not math.isfinite(f0):
             return Outcome(status="error", reason="f or its gradient is not finite at the start.")
+        limits = attrs.evolve(limits, gtol=job.gtol * g0 if limits.relative else job.gtol)
+        method = self._method(job.method, limits)
+        if evidence := self._evidence(current, []):
+            self._tell(evidence)  # in case the run never returns
 
         def compile_product() -> None:
             if problem.hessp and "jax" in sys.modules and not current.has_product:
@@ -139,11 +126,6 @@ class Worker:
                 self._allow(4 * self._evaluation_seconds)
 
         self._allow(4 * self._evaluation_seconds)
-        limits = attrs.evolve(limits, gtol=job.gtol * g0 if limits.relative else job.gtol)
-        method = self._methods[job.method.digest]
-        if isinstance(method, optcore.Solver) and not job.method.info.own_stops:
-            stop = {"name": "core:gradient", "tolerance": limits.gtol, "norm": limits.norm}
-            method = method.replace(termination=stop)
         outcome = runner.run(method, problem, x0, limits, compile_product)
         outcome.f0, outcome.g0 = f0, g0
         if outcome.x is not None and job.shown:
@@ -159,14 +141,16 @@ class Worker:
             outcome.x = None
         if current.planned.is_users and CHANGED in self._reads.digests(None).values():
             now = Evidence(probe(problem, limits.jac == "joint", self._allow_evaluation))
-            now.confirm(Evidence(current.values), current.planned.label)
+            now.confirm(Evidence(self._stage.values), current.planned.label)
         return outcome
 
     def _evidence(self, current: _Current, asked: list[str]) -> str:
+        if current.planned.is_users or self._session.plugins:
+            self._reads.note_libraries()
         self._reads.settle()
         file = current.planned.file
         files = self._reads.digests(file and self._workplace.place(file.parent), asked)
-        return Evidence(current.values, files).text
+        return Evidence(self._stage.values, files).text
 
     def _check(self, packages: dict[str, str]) -> None:
         name = host.unlike_package({k: v for k, v in packages.items() if k not in self._checked})
@@ -192,67 +176,27 @@ class Worker:
     def _allow_evaluation(self) -> None:
         self._allow(SET_UP_SECONDS if "jax" in sys.modules else 0)
 
-    def _method(self, planned: PlannedMethod) -> optcore.Solver | hookspecs.Peer:
+    def _method(self, planned: PlannedMethod, limits: Limits) -> optcore.Solver | hookspecs.Peer:
+        """Made anew for each run, since a part from a script may hold state."""
         method = pickle.loads(planned.pickle) if planned.pickle else None
         if planned.info.peer:
             peer: hookspecs.Peer = method or next(
                 peer
-                for plugin, peer in self._registry.offers("optcore_peers")
+                for plugin, peer in self._stage.registry.offers("optcore_peers")
                 if plugin == planned.origin and peer.name == planned.config["peer"]
             )
             for module in peer.requires:
                 importlib.import_module(module)
             return peer
-        config = {"termination": "core:gradient", **(method or planned.config)}
-        solver = optcore.Solver.from_config(config, registry=self._registry)
+        stop = {"name": "core:gradient", "tolerance": limits.gtol, "norm": limits.norm}
+        config = {"termination": stop, **(method or planned.config)}
+        solver = optcore.Solver.from_config(config, registry=self._stage.registry)
         if not method and origin_of(solver, planned.info.own_stops) != planned.origin:
             raise UnlikeError(
                 f"On a worker, another plugin has taken the name of a part of "
                 f"{planned.info.label}. Install the same plugins there as here."
             )
         return solver
-
-    def _problem(self, current: _Current) -> optcore.Problem:
-        """The problem, which is built and probed on first use."""
-        if current.built is None:
-            problem = self._build(current.planned, current.scope)
-            problem = attrs.evolve(problem, x0=current.planned.start * problem.x0)
-            if current.planned.is_users:
-                joint = self._session.limits.jac == "joint"
-                current.values = probe(problem, joint, self._allow_evaluation)
-            current.built = problem
-        return current.built
-
-    def _build(self, planned: PlannedProblem, scope: Scope | None) -> optcore.Problem:
-        # Compiled kernels load at their first use, which must not be timed.
-        parts = {"direction": _downhill, "stepsize": _short, "line_search": _accept}
-        solver = optcore.Solver.from_config(parts, registry=self._registry)
-        solver.minimize(lambda x: (x @ x, 2 * x), np.ones(planned.n), jac=True, maxiter=2)
-        if planned.pickle:
-            problem: optcore.Problem = pickle.loads(planned.pickle)
-            return problem
-        if scope and planned.file and planned.x0 is not None:
-            problem = loading.problem_in_file(
-                planned.file,
-                planned.member,
-                planned.asked_n,
-                self._registry,
-                planned.name,
-                scope,
-                planned.arguments,
-            )
-            return attrs.evolve(problem, x0=planned.x0, bounds=planned.bounds)
-        spec: optcore.ProblemSpec = next(
-            spec
-            for plugin, spec in self._registry.offers("optcore_problems")
-            if plugin == planned.plugin and spec.name == planned.name
-        )
-        arguments = {
-            key: str(self._workplace.place(value)) if isinstance(value, Path) else value
-            for key, value in planned.arguments.items()
-        }
-        with loading.user_errors(planned.name):
-            return spec(planned.asked_n, **arguments)
 
     def _start(
         self, problem: optcore.Problem, planned: PlannedProblem, repeat: int
@@ -267,18 +211,6 @@ class Worker:
         self._evaluation_seconds = perf_counter() - before
         g0 = norm_of(free_gradient(g, x0, box), session.limits.norm)
         return x0, f if math.isfinite(g0) else math.nan, g0
-
-
-def _downhill(state: optcore.State) -> optcore.Vector:
-    return -state.g
-
-
-def _short(state: optcore.State, line: optcore.Line) -> float:
-    return 0.1
-
-
-def _accept(state: optcore.State, line: optcore.Line, trial: float) -> float:
-    return trial
 
 
 def _environment() -> str:

@@ -7,7 +7,6 @@ from pathlib import Path
 from optcore_lab.study.reuse.fingerprint import file_digest
 from optcore_lab.study.reuse.reads import stamp_of
 from optcore_lab.study.session import Session, UnlikeError
-from optcore_lab.user_code.isolation import Bundle, Scope
 
 
 class Workplace:
@@ -16,6 +15,7 @@ class Workplace:
     def __init__(self, session: Session, scratch: Path):
         self._session, self._scratch = session, scratch
         bundles = {*session.plugins.values(), *(p.bundle for p in session.problems if p.bundle)}
+        bundles |= {session.caller.bundle} if session.caller else set()
         code = {path: data for bundle in bundles for path, data in bundle.sources.items()}
         self._digests = {
             path: hashlib.sha256(data).hexdigest()[:32] for path, data in session.data.items()
@@ -37,15 +37,6 @@ class Workplace:
         if self._in_place or path.is_relative_to(self._scratch):
             return path
         return self._scratch.joinpath(*path.parts[1:])
-
-    def scope(self, file: Path, bundle: Bundle, *, lasting: bool = False) -> Scope:
-        sent = {file.parent, *bundle.locations.values()}
-        return Scope(
-            file.parent,
-            bundle,
-            lambda path: self.place(path) if path in sent else path,
-            lasting=lasting,
-        )
 
     def check_data(self) -> None:
         """Stop the study if one of its `files` is no longer what was keyed."""

@@ -128,6 +128,14 @@ def test_faults_are_named_before_any_run(bench, change, message):
         Study(SMALL | change)
 
 
+def test_stops_that_the_study_replaces_are_warned_of():
+    short = {"label": "short", "base": "lbfgs", "termination": {"name": "iterations", "limit": 3}}
+    with pytest.warns(UserWarning, match=r"short: .* replace this method's own stops \(iterations"):
+        Study(SMALL | {"methods": short})
+    with warnings.catch_warnings(action="error"):
+        Study(SMALL | {"methods": optcore.Solver.from_config("bbq")})
+
+
 def test_a_large_grid_is_refused():
     levels = {"direction.memory": range(1, 31), "line_search.c2": [i / 20 for i in range(1, 20)]}
     with pytest.raises(optcore.ConfigError, match=r"570 variants.*limit is 512"):

@@ -1,12 +1,15 @@
 """Never a stale result: what only a worker can see, and edits while a study runs."""
 
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 import optcore
 from optcore_lab import Study, read_results
+from optcore_lab.study.execution import listing
 from optcore_lab.study.reuse.evidence import SAME, Evidence
 from optcore_lab.study.reuse.stored import ChangeWarning
 
@@ -121,14 +124,50 @@ def test_retry_redoes_errors_and_crashes_and_nothing_else(bench):
     assert second["seconds"][0] == first["seconds"][0]
 
 
-def test_an_importable_module_edited_after_planning_stops_the_study(bench, monkeypatch):
-    bench.write("edited_part.py", "def downhill(state): return -state.g")
+def test_a_package_edited_after_planning_stops_the_study(bench, monkeypatch):
+    bench.write("edited-1.dist-info/METADATA", "Name: edited\nVersion: 1")  # as if installed
+    bench.write("edited.py", "def downhill(state): return -state.g")
     monkeypatch.syspath_prepend(bench.folder)
-    method = {"base": "bbq", "direction": __import__("edited_part").downhill}
+    method = {"base": "bbq", "direction": __import__("edited").downhill}
     study = Study({"problems": "mgh/wood", "methods": method})
-    bench.write("edited_part.py", "def downhill(state): return -2 * state.g")
-    with pytest.raises(optcore.ConfigError, match="lacks edited_part, or has another version"):
+    bench.write("edited.py", "def downhill(state): return -2 * state.g")
+    with pytest.raises(optcore.ConfigError, match="lacks edited, or has another version"):
         study.run("out", jobs=1)
+
+
+def test_listings_count_by_what_they_find(bench):
+    head = """
+import glob
+found = [glob.glob("a/*.txt"), list(here.glob("b/**/*.txt")), os.listdir("c"), list(os.walk("d"))]
+"""
+    bench.write("p.py", BOWL + head)
+    for folder in "abcd":
+        bench.write(f"{folder}/sub/first.txt", "")
+    study = Study({"problems": "p.py", "methods": "lbfgs"})
+    study.run("out", jobs=1, report=False)
+    for name in ["a/new.txt", "b/sub/new.txt", "c/new", "d/sub/new"]:
+        bench.write(name, "")
+        assert not listing(study._plan, Path("out"))[0][-1], name
+        Path(name).unlink()
+    for name in ("a/other.csv", "b/other.csv", "c/sub/deeper.txt", "notes.txt"):
+        bench.write(name, "")
+    assert listing(study._plan, Path("out"))[0][-1]
+
+
+@pytest.mark.skipif(not shutil.which("gcc") or sys.platform != "linux", reason="needs gcc on Linux")
+def test_a_library_that_another_links_to_is_in_the_key(bench):
+    def compile_(name, source, *more):
+        bench.write("source.c", source)
+        subprocess.run(["gcc", "-shared", "-fPIC", "-o", name, "source.c", *more], check=True)
+
+    compile_("inner.so", "int inner(void) { return -1; }")
+    compile_(
+        "outer.so", "int inner(void); int outer(void) { return inner(); }", Path.cwd() / "inner.so"
+    )
+    bench.write("p.py", BOWL + "import ctypes\nfar = ctypes.CDLL('./outer.so').outer")
+    assert run("p.py")["f"][0] == pytest.approx(-1)
+    compile_("inner.so", "int inner(void) { return -2; }")
+    assert run("p.py")["f"][0] == pytest.approx(-2)
 
 
 @pytest.mark.parametrize(

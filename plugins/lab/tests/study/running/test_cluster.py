@@ -1,5 +1,4 @@
 import concurrent.futures
-import importlib
 import json
 import platform
 import shutil
@@ -8,6 +7,7 @@ import subprocess
 from pathlib import Path
 from unittest import mock
 
+import attrs
 import psutil
 import pytest
 
@@ -91,21 +91,13 @@ def test_a_study_survives_a_dead_worker_and_needs_no_shared_disk(bench, monkeypa
     assert not [p for p in left if "popen_loky" in " ".join(p.cmdline())]
     assert scheduler.poll() is None
 
-    bench.write("only_here.py", "def downhill(state): return -state.g")
-    monkeypatch.syspath_prepend(bench.folder)
-    method = {"base": "bbq", "direction": importlib.import_module("only_here").downhill}
-    local_code = Study({"problems": "mgh/wood", "methods": method})
-    bench.write("only_here.py", "def downhill(state): return state.g")
-    with pytest.raises(optcore.ConfigError, match="lacks only_here, or has another version"):
-        local_code.run("other", scheduler=address)
-
-    if importlib.util.find_spec("numba"):
-        with monkeypatch.context() as patch, distributed.Client(address) as client:
-            patch.setenv("NUMBA_DISABLE_JIT", "1")
-            dask(bench, "worker", address, "--nthreads", "1", "--no-nanny")
-            client.wait_for_workers(2, timeout=180)
-        with pytest.raises(optcore.ConfigError, match="numba for its kernels: it has switched off"):
-            study.run("out", scheduler=address)
+    # A worker that would sum in another way is refused.
+    other_kernels = attrs.evolve(study._plan.session.host, facts={"kernel plugins": "other"})
+    with (
+        pytest.raises(optcore.ConfigError, match="differs in kernel plugins"),
+        cluster.connect(address, attrs.evolve(study._plan.session, host=other_kernels), None),
+    ):
+        pass
 
     shutil.move("hidden", "mine")
     assert bench.counts(remote) == bench.counts(study.run("local", jobs=1, report=False))

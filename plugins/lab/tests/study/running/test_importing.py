@@ -9,8 +9,9 @@ import pytest
 
 import optcore
 from optcore_lab import Study
+from optcore_lab.study.reuse.fingerprint import Sources
 from optcore_lab.user_code import loading, origins
-from optcore_lab.user_code.isolation import Scope
+from optcore_lab.user_code.importing import Importer
 
 TAIL = "\nx0 = [0.0]\ndef fun(x): return (x[0] - 1) ** 2 + value()\ndef jac(x): return 2 * (x - 1)"
 FIRST = "import sys, os; sys.path.insert(0, os.path.join(os.path.dirname(__file__), 'src'))\n"
@@ -30,6 +31,14 @@ IMPORTS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def _no_modules_left(bench):
+    yield
+    for name, module in list(sys.modules.items()):
+        if origins.is_users(module) and str(bench.folder) in repr(module):
+            del sys.modules[name]
+
+
 def make(bench, folder, how, constant):
     head, file = IMPORTS[how]
     bench.write(f"{folder}/middle.py", "def value():\n    from params import C\n    return C")
@@ -38,8 +47,16 @@ def make(bench, folder, how, constant):
 
 
 def load(path, bundle=None):
-    scope = Scope(path.parent, bundle)
-    return loading.problem_in_file(path, "", None, optcore.Registry.default(), "m", scope)
+    importer = Importer()
+    if bundle:
+        importer.receive(bundle)
+    module = loading.load_module(path, importer)
+    with importer.entered():
+        return module.fun([0.0]), importer
+
+
+def key(path):
+    return Sources(optcore.Registry.default()).of_file(importer := load(path)[1], path), importer
 
 
 def planned(*problems):
@@ -47,26 +64,17 @@ def planned(*problems):
 
 
 @pytest.mark.parametrize("how", IMPORTS)
-def test_two_folders_each_get_their_own_module_and_leave_none_behind(bench, how):
-    before = list(sys.path)
-    first, second = (load(make(bench, folder, how, c)) for folder, c in [("a", 100), ("b", 200)])
-    assert [p.fun(p.x0) for p in (first, second, first)] == [101, 201, 101]
-    assert "params" not in sys.modules
-    assert sys.path == before
-
-
-@pytest.mark.parametrize("how", IMPORTS)
 def test_an_edit_changes_the_key_and_not_what_was_keyed(bench, how):
-    path = make(bench, "a", how, 100)
-    (old,), file = planned("a/m.py"), Path("a", IMPORTS[how][1])
-    times = file.stat()
+    path, file, before = make(bench, "a", how, 100), Path("a", IMPORTS[how][1]), list(sys.path)
+    old, times = key(path), file.stat()
     file.write_text("C = 300")
     os.utime(file, ns=(times.st_atime_ns, times.st_mtime_ns))  # which fools cached bytecode
-    (new,) = planned("a/m.py")
-    assert old.digest != new.digest
+    sys.path[:] = before
+    new = key(path)
+    assert old[0] != new[0]
     file.unlink()
     path.unlink()
-    assert [load(path, p.bundle).fun([0.0]) for p in (old, new)] == [101, 301]
+    assert [load(path, importer.bundle)[0] for _, importer in (old, new)] == [101, 301]
 
 
 def test_a_key_does_not_depend_on_the_folder_or_on_other_files(bench):
@@ -74,25 +82,58 @@ def test_a_key_does_not_depend_on_the_folder_or_on_other_files(bench):
         make(bench, folder, "indirect", 1)
     bench.write("b/unrelated.py", "C = 2")
     assert len({problem.digest for problem in planned("a/m.py", "b/m.py")}) == 1
+    assert "params" not in sys.modules
 
 
-def test_the_callers_module_of_that_name_is_neither_used_nor_disturbed(bench, monkeypatch):
+def test_a_plugin_neither_uses_nor_disturbs_the_callers_module_of_that_name(bench):
     bench.write("params.py", "C = -7")
-    monkeypatch.syspath_prepend(bench.folder)
-    monkeypatch.setitem(sys.modules, "params", theirs := importlib.import_module("params"))
-    problem = load(make(bench, "a", "late", 100))
-    assert problem.fun(problem.x0) == 101
-    assert sys.modules.pop("params") is theirs
-    monkeypatch.undo()
-    del sys.modules["params"]
+    sys.path.insert(0, str(bench.folder))
+    theirs = importlib.import_module("params")
+    make(bench, "a", "late", 100)
+    assert loading.registry_with([Path("a/m.py")]).modules["m.py"].fun([0.0]) == 101
+    assert sys.modules["params"] is theirs
 
 
-def test_a_neighbour_does_not_hide_a_library(bench):
-    bench.write("colorsys.py", "ONE_THIRD = 'mine'")
-    problem = load(
-        bench.write("m.py", "import colorsys\nvalue = lambda: colorsys.ONE_THIRD" + TAIL)
+def test_neither_a_neighbour_nor_the_file_hides_a_library(bench):
+    path = bench.write("colorsys.py", "import colorsys\nvalue = lambda: colorsys.ONE_THIRD" + TAIL)
+    assert load(path)[0] == 1 + 1 / 3
+
+
+@pytest.mark.parametrize("marker", ["__init__.py", "other.py"])
+def test_a_file_is_a_module_of_its_package(bench, marker):
+    for folder in ("top", "top/inner"):
+        bench.write(f"{folder}/{marker}", "")
+    bench.write("top/constants.py", "C = 4")
+    head = "from ..constants import C\nvalue = lambda: C + (__name__ == 'top.inner.m')"
+    assert load(bench.write("top/inner/m.py", head + TAIL))[0] == 6
+
+
+def test_what_a_plugin_file_defines_serves_as_the_kind_asked_for(bench):
+    source = """
+        import attrs, optcore
+        def mine(*arguments): return 0.5
+        def bb1(state, line): return 0.5
+        def _hidden(state): return None
+        @attrs.frozen
+        class Taken(optcore.Direction):
+            name = "lbfgs"
+        @attrs.frozen
+        class Free(optcore.Direction):
+            name = "free"
+        @optcore.hookimpl
+        def optcore_methods(): return []
+    """
+    registry = loading.registry_with([bench.write("idea.py", source)])
+    for kind in ("stepsize", "line_search"):
+        assert registry.get(kind, "mine").kind == kind
+    assert (
+        registry.entry("stepsize", "bb1").plugin
+        == registry.entry("direction", "lbfgs").plugin
+        == "classic"
     )
-    assert problem.fun([1.0]) == 1 / 3
+    assert [e.name for e in registry.entries("direction") if e.plugin == "idea.py"] == ["free"]
+    with pytest.raises(optcore.ConfigError, match="unknown direction"):
+        registry.get("direction", "_hidden")
 
 
 def test_plugins_in_two_folders_keep_their_modules_apart(bench):
