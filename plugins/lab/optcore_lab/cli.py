@@ -80,7 +80,11 @@ for _command in app.registered_commands:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"optcore {optcore.__version__}")
+        from optcore_lab.study.reuse import host
+
+        with _short_messages():
+            kernels = host.kernels_at(host.chosen_kernels(), 1, optcore.Registry.default())
+        print(f"optcore {optcore.__version__} (kernels: {kernels.split()[0]})")
         raise typer.Exit
 
 
@@ -89,11 +93,17 @@ def _options(
     version: Annotated[
         bool,
         typer.Option(
-            "--version", callback=_print_version, is_eager=True, help="Print the version."
+            "--version",
+            callback=_print_version,
+            is_eager=True,
+            help="Print the version, and which kernels run: fused (compiled) or numpy.",
         ),
     ] = False,
 ) -> None:
-    """Smooth minimisation from swappable parts."""
+    """Minimise smooth functions, and compare the methods that do.
+
+    To begin, try `optcore solve mgh/rosenbrock`. `optcore COMMAND --help` explains a command.
+    """
 
 
 @contextlib.contextmanager

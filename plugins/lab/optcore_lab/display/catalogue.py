@@ -4,6 +4,7 @@ import inspect
 import json
 import re
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +59,8 @@ def describe(value: Any, registry: optcore.Registry) -> Description:
         facts = (f"`optcore {command} {value.stem}` runs it{takes}. Its file is {value}",)
         return Description(text=f"{_text(value)}\n\n{about}", facts=facts)
     if isinstance(value, optcore.ProblemSpec):
-        return Description(text=_text(value), facts=(f"Size: {sizes(value)}.",))
+        size, arguments = f"Size: {sizes(value)}.", _rows(value.arguments())
+        return Description(text=_text(value), facts=(size,), parameters=arguments)
     if isinstance(value, optcore.Method):
         name = registry.full_name("method", value) or value.name
         try:
@@ -67,12 +69,30 @@ def describe(value: Any, registry: optcore.Registry) -> Description:
         except optcore.ConfigError as error:
             reason = str(error).removeprefix("base: ")
             return Description(text=_text(value), facts=(f"Cannot be assembled: {reason}",))
-        return Description(text=_text(value), config=as_toml(solver))
-    parameters = tuple(
-        (p.name, "required" if p.required else _default(p.default), p.allowed, p.doc)
-        for p in value.parameters()
-    )
+        return Description(text=_text(value), config=as_toml(solver) + _spelt_out(solver))
+    parameters = _rows(value.parameters())
     return Description(text=_text(value), facts=_contract(value, registry), parameters=parameters)
+
+
+def _rows(parameters: Iterable[optcore.Parameter]) -> tuple[tuple[str, str, str, str], ...]:
+    return tuple(
+        (p.name, "required" if p.required else _default(p.default), p.allowed, p.doc)
+        for p in parameters
+    )
+
+
+def _spelt_out(solver: optcore.Solver) -> str:
+    """Comments with the wrappers that the direction's flags stand for, if they stand for any."""
+    direction = getattr(solver.direction, "spelt_out", lambda: solver.direction)()
+    if direction == solver.direction:
+        return ""
+    chain = [direction]
+    while inside := nested(chain[-1]):
+        chain.append(next(iter(inside.values())))
+    return (
+        f"\n\n# The direction is short for {' around '.join(part.name for part in chain)}:"
+        f"\n# direction = {_toml(direction)}"
+    )
 
 
 def nests(parameter: optcore.Parameter) -> str | None:

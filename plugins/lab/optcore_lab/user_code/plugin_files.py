@@ -40,12 +40,22 @@ class FileRegistry(optcore.Registry):
         return found
 
     def entries(self, kind: str) -> list[Any]:
-        """With the classes of each file that has no hook for the kind."""
+        """With the classes of each file that has no hook for the kind.
+
+        A file of nothing but functions has them listed under the kinds that they seem to be.
+        """
         names = {
             canonical(cls.name)
             for module in self.modules.values()
             for cls in _classes(module, kind)
             if COMPONENT_HOOKS[kind] not in vars(module)
+        }
+        names |= {
+            canonical(function.__name__)
+            for module in self.modules.values()
+            if not (_has_hooks(module) or any(_classes(module, each) for each in COMPONENT_HOOKS))
+            for function in _functions(module)
+            if _likely_kind(function) == kind
         }
         more = filter(None, (self._defined(kind, name) for name in names))
         return sorted([*super().entries(kind), *more], key=lambda entry: canonical(entry.name))
@@ -73,10 +83,7 @@ class FileRegistry(optcore.Registry):
 def _with_hooks(name: str, module: types.ModuleType) -> object:
     """The module if it has hooks, and else hooks that offer its component classes."""
     members = vars(module)
-    if any(
-        inspect.isfunction(value) and (key.startswith("optcore_") or hasattr(value, "optcore_impl"))
-        for key, value in members.items()
-    ):
+    if _has_hooks(module):
         return module
     classes = {kind: _classes(module, kind) for kind in COMPONENT_HOOKS}
     if not (any(classes.values()) or _functions(module)):
@@ -87,6 +94,25 @@ def _with_hooks(name: str, module: types.ModuleType) -> object:
     hooks = _hooks(classes)
     vars(hooks).update({key: value for key, value in members.items() if key.startswith("optcore_")})
     return hooks
+
+
+def _has_hooks(module: types.ModuleType) -> bool:
+    return any(
+        inspect.isfunction(value) and (key.startswith("optcore_") or hasattr(value, "optcore_impl"))
+        for key, value in vars(module).items()
+    )
+
+
+def _likely_kind(function: types.FunctionType) -> str | None:
+    parameters = inspect.signature(function).parameters.values()
+    match [parameter.name for parameter in parameters if parameter.default is parameter.empty]:
+        case ["state"]:
+            return "termination" if "Stop" in function.__code__.co_names else "direction"
+        case ["state", _]:
+            return "stepsize"
+        case ["state", _, _]:
+            return "line_search"
+    return None
 
 
 def _hooks(parts: Mapping[str, list[Any]]) -> types.ModuleType:

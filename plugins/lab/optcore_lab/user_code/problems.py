@@ -48,6 +48,18 @@ def extras_of(problem: optcore.Problem) -> dict[str, Any]:
     return {key: getattr(problem, key) for key in _EXTRAS}
 
 
+def measured(problem: optcore.Problem, x: optcore.Vector) -> dict[str, float]:
+    """Each of its measures at x. One that fails is NaN, and is explained on stderr."""
+    values = dict.fromkeys(problem.measures, np.nan)
+    for name, measure in problem.measures.items():
+        try:
+            values[name] = float(np.asarray(measure(x.copy())).item())
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+            print(f"The measure {name!r} gave no number ({cause}).", file=sys.stderr)
+    return values
+
+
 def from_module(
     module: types.ModuleType,
     name: str | None,

@@ -87,7 +87,7 @@ def test_methods_are_checked_as_they_set_their_parts(run):
 
 
 def test_a_name_that_clashes_fails(run):
-    result = run("check --plugin idea.py", idea=GOOD.replace('"scaled"', '"cg-fr"'))
+    result = run("check --plugin idea.py", idea=GOOD.replace('"scaled"', '"cg-hz"'))
     assert result.exit_code == 1
     assert "'classic' and 'idea.py'" in result.stdout
 

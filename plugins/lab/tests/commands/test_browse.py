@@ -126,7 +126,8 @@ def test_an_unknown_word_gets_the_nearest(command, words, nearest):
 
 
 def test_version(command):
-    assert command("--version").stdout == f"optcore {optcore.__version__}\n"
+    used = optcore.minimize(lambda x: x @ x, [1.0]).kernels
+    assert command("--version").stdout == f"optcore {optcore.__version__} (kernels: {used})\n"
 
 
 def test_a_closed_pipe_is_silent():
@@ -149,3 +150,8 @@ def test_list_imports_nothing_heavy_and_survives_an_ascii_pipe():
     words = [sys.executable, "-c", textwrap.dedent(code), "list"]
     output = subprocess.check_output(words, env=os.environ | {"PYTHONIOENCODING": "ascii"})
     assert output.split()[-1] == b"set()"
+
+
+def test_show_spells_out_the_default_and_knows_tunings(command):
+    assert "plateau-retry around probed-hessian around lbfgs" in command("show auto").stdout
+    assert "`optcore tune five-papers-tuning`" in command("show five-papers-tuning").stdout

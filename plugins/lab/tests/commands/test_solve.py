@@ -240,3 +240,19 @@ def test_ctrl_c_prints_the_best_point(write, calls, pause):
         assert row["fun"] == optcore.problem("mgh/wood").fun(row["x"]) <= lowest
     else:
         assert (row["fun"], row["x"]) == (None, [-3, -1, -3, -1])
+
+
+def test_a_problems_arguments_its_measures_and_a_limit_on_the_step(command):
+    source = """
+def make(centre, label="none"):
+    fun, measures = lambda x: (x[0] - centre) ** 2, {"letters": lambda x: len(label)}
+    return {"fun": fun, "x0": [0.0], "measures": measures}
+"""
+    Path("family.py").write_text(source)
+    line = "solve family.py:make --json --arg centre=2.000 -a label=cat.png --max-step .25"
+    (found,) = json.loads(command(line).stdout)
+    assert found["x"] == pytest.approx([2])
+    assert found["nit"] >= 2 / 0.25
+    assert found["measures"] == {"letters": 7}
+    assert "Did you mean 'centre'" in command("solve family.py:make --arg center=1").stderr
+    assert "workers must be" in command("solve mgh/wood --workers 0").stderr

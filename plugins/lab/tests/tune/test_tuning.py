@@ -36,7 +36,7 @@ def optcore_directions():
 
 @pytest.fixture(autouse=True)
 def no_figures(monkeypatch):
-    monkeypatch.setattr(pdf, "figures", lambda findings, charts: {})
+    monkeypatch.setattr(pdf, "figures", lambda *arguments: {})
 
 
 @pytest.fixture

@@ -26,6 +26,15 @@ def solve(
     n: Annotated[
         int | None, typer.Option("--n", "-n", metavar="N", help="The number of variables.")
     ] = None,
+    arguments: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--arg",
+            "-a",
+            metavar="KEY=VALUE",
+            help="An argument of the problem, as in noise=0.3. Repeatable.",
+        ),
+    ] = None,
     methods: Annotated[
         list[str] | None,
         typer.Option(
@@ -44,10 +53,24 @@ def solve(
         ),
     ] = None,
     gtol: Annotated[
-        float | None, typer.Option(help="Converge when max|g| is this small, and only then.")
+        float | None, typer.Option(help="Succeed only when no entry of the gradient exceeds this.")
     ] = None,
     maxiter: Annotated[int | None, typer.Option(help="Give up after so many steps.")] = None,
     maxfev: Annotated[int | None, typer.Option(help="Give up after so many calls of f.")] = None,
+    max_step: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SIZE",
+            help="The most a step may change a variable: one number, or one each, as in 0.1,5.",
+        ),
+    ] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Processes that share the calls for finite differences; -1 is one for each core.",
+        ),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save a convergence plot: png, svg or pdf.")
@@ -77,11 +100,13 @@ def solve(
                 for method in methods or ["auto"]
             }
         keywords = settings.checkpointing(checkpoint, checkpoint_interval, len(solvers))
+        keywords |= {"max_step": settings.step_limit(max_step), "workers": workers}
+        given = settings.arguments(arguments or [])
         if plot is not None:
             from optcore_lab.display import plotting
 
             plotting.check_target(plot)
-        problem = load_problem(reference, n, registry, Path())
+        problem = load_problem(reference, n, registry, Path(), given)
         outcomes = _run_all(solvers, problem, keywords | {"trace": plot is not None})
     shown = [outcome for outcome in outcomes if outcome.error is None or outcome.result.nit]
     try:

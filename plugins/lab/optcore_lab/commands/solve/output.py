@@ -56,6 +56,9 @@ def _row(problem: optcore.Problem, outcome: Outcome) -> dict[str, str]:
         "max|g|": "-" if math.isnan(gmax) else f"{gmax:.1e}",
         "active": str(np.count_nonzero(result.active)),
         **{key: str(result[key]) for key in ("nit", "nfev", "njev", "nhev")},
+        **{
+            f"{name}(x)": f"{outcome.measures.get(name, math.nan):.4g}" for name in problem.measures
+        },
         "seconds": f"{outcome.seconds:.3f}",
         "status": status,
     }
@@ -114,6 +117,7 @@ def _fields(problem: optcore.Problem, outcome: Outcome) -> dict[str, Any]:
         **{key: result[key] for key in ("success", "status", "message", "fun")},
         **{key: result[key] for key in ("nit", "nfev", "njev", "nhev", "restarts", "counts")},
         "seconds": outcome.seconds,
+        "measures": outcome.measures,
         "interrupted": outcome.interrupted,
         **{key: result[key] for key in ("config", "x", "jac", "active")},
     }

@@ -12,7 +12,7 @@ import numpy as np
 import optcore
 from optcore_lab.display.progress import Progress
 from optcore_lab.user_code.errors import user_errors
-from optcore_lab.user_code.problems import extras_of, functions_of
+from optcore_lab.user_code.problems import extras_of, functions_of, measured
 
 _INTERRUPTED = "Interrupted. This is the best point so far."
 _FAILED = "An error ended the run. This is the best point before it."
@@ -27,6 +27,7 @@ class Outcome:
     seconds: float
     interrupted: bool = False
     error: optcore.ConfigError | None = None
+    measures: dict[str, float] = attrs.Factory(dict)
 
 
 def run(
@@ -50,7 +51,9 @@ def run(
         result, interrupted = _salvaged(raised, _INTERRUPTED, solver, problem), True
     except optcore.ConfigError as raised:
         result, error = _salvaged(raised, _FAILED, solver, problem), raised
-    return Outcome(method, result, time.perf_counter() - started, interrupted, error)
+    seconds = time.perf_counter() - started
+    measures = {} if interrupted or error else measured(problem, result.x)
+    return Outcome(method, result, seconds, interrupted, error, measures)
 
 
 def _salvaged(

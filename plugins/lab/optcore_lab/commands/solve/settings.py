@@ -1,6 +1,8 @@
 """From `--method`, `--set` and the limits to checked solvers."""
 
+import datetime
 import math
+import os
 import re
 import tomllib
 import warnings
@@ -58,6 +60,37 @@ def checkpointing(path: Path | None, interval: float | None, methods: int) -> di
             "which resumes by itself."
         )
     return {"checkpoint": path, "checkpoint_interval": _INTERVAL.check(interval)}
+
+
+def arguments(settings: Sequence[str]) -> dict[str, Any]:
+    """The problem's arguments, from each --arg."""
+    found: dict[str, Any] = {}
+    for setting in settings:
+        key, _, text = (part.strip() for part in setting.partition("="))
+        if not (key and text):
+            raise optcore.ConfigError(f"--arg {setting[:80]!r} needs a value, as in noise=0.3.")
+        if key == "n" or key in found:
+            advice = "give it as --n" if key == "n" else "it is given twice; keep one"
+            raise optcore.ConfigError(f"--arg {key}: {advice}.")
+        # TOML has no .5 or 1.000, which are numbers to anyone who types them.
+        is_decimal = re.fullmatch(r"[+-]?(\d+\.\d*|\.\d+)([eE][+-]?\d+)?", text)
+        value = float(text) if is_decimal else _value(text)
+        is_date = isinstance(value, datetime.date | datetime.time)
+        found[key] = os.path.expanduser(text) if is_date or text[0] == "~" else value
+    return found
+
+
+def step_limit(text: str | None) -> float | list[float] | None:
+    """--max-step, whose range and length `minimize` checks."""
+    if text is None:
+        return None
+    try:
+        limits = [float(word) for word in text.strip("[] ").split(",")]
+    except ValueError:
+        raise optcore.ConfigError(
+            f"--max-step must be a number, or one for each variable as in 0.1,5; not {text[:80]!r}."
+        ) from None
+    return limits if limits[1:] else limits[0]
 
 
 def _with_settings(solver: optcore.Solver, settings: Sequence[str]) -> optcore.Solver:

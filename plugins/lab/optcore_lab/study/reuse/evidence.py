@@ -78,7 +78,7 @@ class Evidence:
         mine = self.values[0]
         if isinstance(mine, str) or not (np.abs(mine - first) <= allowed).all():
             here = f"raises {mine}" if isinstance(mine, str) else f"is {mine[0]!r}"
-            here += ", with another gradient" * (mine[0] == first[0])
+            here += ", with another gradient" if mine[0] == first[0] else ""
             raise UnlikeError(
                 f"{label} is not the same function in a worker: f(x0) is {float(first[0])!r} in "
                 f"your script, and there it {here}. It depends on a setting or object that cannot "

@@ -1,7 +1,6 @@
 """One run of one method, judged in the same way whoever wrote the method."""
 
 import math
-import sys
 import traceback
 import zlib
 from collections.abc import Callable
@@ -79,17 +78,6 @@ def run(
     outcome.trace, outcome.trace_nhev = meter.trace()
     outcome.history = meter.history.packed()
     return outcome
-
-
-def measured(problem: optcore.Problem, x: Vector) -> dict[str, float]:
-    """Each measure at x. One that fails is NaN, and is explained in the log."""
-    values = dict.fromkeys(problem.measures, math.nan)
-    for name, measure in problem.measures.items():
-        try:
-            values[name] = float(np.asarray(measure(x.copy())).item())
-        except Exception as error:
-            print(f"The measure {name!r} gave no number: {explain(error)}", file=sys.stderr)
-    return values
 
 
 def explain(error: BaseException) -> str:

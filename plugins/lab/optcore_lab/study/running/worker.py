@@ -39,6 +39,7 @@ from optcore_lab.study.session import (
     UnlikeError,
 )
 from optcore_lab.user_code import origins
+from optcore_lab.user_code.problems import measured
 
 SET_UP_SECONDS = 300.0
 _GRACE_SECONDS = 2.0
@@ -130,7 +131,7 @@ class Worker:
         outcome.f0, outcome.g0 = f0, g0
         if outcome.x is not None and job.shown:
             self._allow(SET_UP_SECONDS)
-            outcome.measures = runner.measured(problem, outcome.x)
+            outcome.measures = measured(problem, outcome.x)
             if problem.draw and not job.repeat:
                 with self._reads.paused():  # matplotlib's own files are no input of the run
                     start = x0.reshape(problem.x0.shape)

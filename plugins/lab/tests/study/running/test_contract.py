@@ -102,9 +102,10 @@ INVERSES = [
 @pytest.mark.parametrize("inverse", INVERSES, ids=lambda inverse: type(inverse).__name__)
 def test_probes_products_and_preconditioners_are_counted(inverse):
     # The exact inverse makes one Newton step, between evaluations at the start and the minimum.
+    # The probed gradient brings a value with it, since `jac` is only called where `fun` was.
     outcome = run(PROBING, attrs.evolve(BOWL, precondition=inverse))
     assert (outcome.status, outcome.nit, outcome.counts) == ("solved", 1, {"probed": 1})
-    assert (outcome.nfev, outcome.njev, outcome.nhev, outcome.nprec) == (3, 3, 2, 1)
+    assert (outcome.nfev, outcome.njev, outcome.nhev, outcome.nprec) == (4, 3, 2, 1)
     assert np.frombuffer(outcome.trace_nhev)[[0, -1]].tolist() == [0, 2]
 
 
