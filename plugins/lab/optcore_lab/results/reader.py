@@ -84,7 +84,8 @@ class Results:
         - `seconds`: the run's wall time, and `objective_seconds` the part in the problem.
         - `f0`, `f`, `gmax`: f at the start; f and the free variables' max|g| at the end.
         - `f_min`: the problem's least value.
-        - `nhev`, `nprec`: calls of the problem's `hessp` and `precondition`.
+        - `nhev`, `nprec`: calls of the problem's `hessp` and `precondition`. A product by
+          differences counts in `njev`.
         - `converged`: 1 if the method itself reported success, and 0 if not.
         - `g0`: the gradient's norm at the start. `gtol`: the tolerance that the run was given.
         - `count.NAME`: each of the parts' own counts; see `optcore.Result.counts`.
