@@ -76,7 +76,7 @@ class Workers:
 
 
 def _count(given: object) -> int:
-    count = int(given) if isinstance(given, numbers.Integral) and given is not True else 0
+    count = int(given) if isinstance(given, numbers.Integral) and type(given) is not bool else 0
     if count < 1 and count != -1:
         raise ValueError(
             "workers must be a number of processes, -1 for one on each core, or a function like "
