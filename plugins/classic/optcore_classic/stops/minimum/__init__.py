@@ -6,8 +6,8 @@ own size. So no units matter (`scales`).
 
 1. An ordinary iterate costs one comparison. A check is due when a step gains next to nothing, when
    a step fails, or when f has long stood still (`schedule`, which reads the clock in `progress`).
-2. A check (`check`) calls f around x (`probe`), and measures its noise if that is in doubt
-   (`measure`). It asks three questions.
+2. A check (`check`) calls f around x (`probe`, `pairs`), and measures its noise if that is in
+   doubt (`measure`). It asks three questions.
    - Would a Newton step lower f? The quadratic `model` comes from differences of the gradient
      (`gradient_model`), or from values if there is no `jac` (`value_model`).
    - Would a move that this model cannot see lower f: along a flat `valley`, off a bound, or off a

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from optcore import Vector
+from optcore_classic.stops.minimum import pairs
 from optcore_classic.stops.minimum.history import Flaw
 from optcore_classic.stops.minimum.model import MOST_DENSE, Prediction, gentle
 from optcore_classic.stops.minimum.probe import FELT, LocalProbe
@@ -59,10 +60,10 @@ def line_flaw(probe: LocalProbe, levels: Levels, has_jac: bool) -> Flaw | None:
     if not has_jac:  # a variable by a wall would make the line one-sided, and blind to a kink at x
         inside = probe.inside(_LONGEST * probe.sizes)
         first = first * inside if np.count_nonzero(first * inside) else first
-    pair = probe.pairs(lambda _: first, 1, target, noise, _LONGEST * probe.sizes)
+    pair = pairs.stretched(probe, lambda _: first, 1, target, noise, _LONGEST * probe.sizes)
     multiple, up, down, flat = (column.item() for column in pair)
     step = probe.exact(multiple * first)
-    [(wide_up, wide_down)] = probe.both_sides([4 * step])
+    [(wide_up, wide_down)] = pairs.both_sides(probe, [4 * step])
     bend, wide_bend = up + down, wide_up + wide_down
     if not math.isfinite(bend + wide_bend):
         return Flaw.EDGE
@@ -93,9 +94,9 @@ def line_flaw(probe: LocalProbe, levels: Levels, has_jac: bool) -> Flaw | None:
 
 def off_bounds(probe: LocalProbe, levels: Levels) -> Prediction:
     """A move of held variables into the box that lowers f, though the gradient denies it."""
-    if probe.free is None or probe.lower is None or probe.upper is None:
+    if probe.held is None or probe.lower is None or probe.upper is None:
         return Prediction(0.0, None)
-    held = np.flatnonzero((probe.free == 0) & (probe.lower < probe.upper))
+    held = np.flatnonzero(probe.held & (probe.lower < probe.upper))
     x, share = probe.x, math.sqrt(levels.negligible / max(levels.scale, levels.negligible))
     inward = np.where(x - probe.lower < probe.upper - x, probe.sizes, -probe.sizes)
     inward *= min(share, _FIRST_INWARDS)

@@ -104,7 +104,8 @@ class PointCheck:
 
     def off_saddle(self, least_fall: float = 0.0) -> Finding | None:
         probe, model = self.probe, self.value_model
-        seen = saddle.Evidence(self.has_jac, self.convex, model and model.flat_axes())
+        flat_axes = None if model is None else model.flat_axes()
+        seen = saddle.Evidence(self.has_jac, self.convex, flat_axes)
         enough = max(least_fall, 2 * self.levels.negligible)
         gain, step, _ = saddle.way_down(probe, self.levels, self.scales.x0, enough, seen)
         return None if step is None else Finding(Flaw.LOWER, gain, probe.point(step))

@@ -9,12 +9,14 @@ from optcore import Jump, Memory, State, Stop, Vector
 from optcore_classic.stops.minimum import measure, verdicts
 from optcore_classic.stops.minimum.check import PointCheck
 from optcore_classic.stops.minimum.model import SHORT_STEP
+from optcore_classic.stops.minimum.probe import LocalProbe
 from optcore_classic.stops.minimum.progress import ProgressClock
 
 USUAL_GTOL = 1e-6
 SAME_MINIMUM = 10  # negligible falls; an f further from the confirmed one is not covered by it
 _LUCK, _LUCK_IN_SINGLE = 100.0, 10.0  # a gtol so far below the noise of g may be hit by chance
 _REACHABLE = 10  # times the noise of g: the goal in place of a gtol that is beyond luck
+_ONE_STEP = 100  # from within so many times gtol, the Newton step is likely to reach it
 _REAL_FALL = 4  # times the noise of f
 _WAIT = 100  # gradients without progress, beside the calls so far: |g| can wander for long
 _AT_NOISE = 3  # within so many times its noise, only luck can lower |g|
@@ -33,8 +35,9 @@ class Polish(Memory):
     noise: float  # of f
     swamped: bool  # the values confirmed nothing, so that only the gradient can
     errors: Vector | None  # of a gradient by differences
-    gradient_noise: float
-    goal: float  # for max|g|: gtol, unless that noise bars it
+    goal: float  # for max|g|: gtol, unless the noise of g bars it
+    gradient_noise: float = 0.0
+    measured: bool = False  # that noise is not, if gtol is reached at once
     best_x: Vector | None = None
     best_gmax: float = math.inf
     returned_k: float = math.inf  # the step at which it went back to `best_x`
@@ -43,18 +46,25 @@ class Polish(Memory):
     def after(cls, check: PointCheck, gain: float, gtol: float) -> "Polish":
         state, levels, swamped = check.state, check.levels, check.swamped()
         gtol = USUAL_GTOL if swamped and gtol == math.inf else gtol
-        errors, gradient_noise = None, 0.0
-        if check.value_model is not None:
-            errors = check.value_model.errors()
-            gradient_noise = float(errors.max())
-        elif state.gmax > gtol:
-            gradient_noise = measure.gradient_noise(check.probe)
-        hopeless = gradient_noise > (_LUCK_IN_SINGLE if check.probe.single else _LUCK) * gtol
-        return cls(
-            gtol=gtol, f=state.f, negligible=levels.negligible, gain=gain, noise=levels.noise,
-            swamped=swamped, errors=errors, gradient_noise=gradient_noise,
-            goal=_REACHABLE * gradient_noise if hopeless else gtol,
+        errors = None if check.value_model is None else check.value_model.errors()
+        polish = cls(
+            gtol=gtol, goal=gtol, f=state.f, negligible=levels.negligible, gain=gain,
+            noise=levels.noise, swamped=swamped, errors=errors,
         )  # fmt: skip
+        clean = errors is None and not (check.noise_measured or check.probe.single)
+        if polish.lacks_noise(state) and not (clean and state.gmax < _ONE_STEP * gtol):
+            polish.measure_noise(check.probe)
+        return polish
+
+    def lacks_noise(self, state: State) -> bool:
+        needed = self.errors is not None or state.gmax > self.gtol
+        return needed and not self.measured
+
+    def measure_noise(self, probe: LocalProbe) -> None:
+        noise = measure.gradient_noise(probe) if self.errors is None else float(self.errors.max())
+        hopeless = noise > (_LUCK_IN_SINGLE if probe.single else _LUCK) * self.gtol
+        self.gradient_noise, self.goal = noise, _REACHABLE * noise if hopeless else self.gtol
+        self.measured = True
 
     def first_point(self, check: PointCheck) -> Vector | None:
         """The end of the Newton step, if f is lower there or, being no higher, flatter."""

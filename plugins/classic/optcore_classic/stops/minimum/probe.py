@@ -4,14 +4,15 @@ import copy
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from optcore import Context, State, Vector
-from optcore_classic.stops.minimum.scales import TINY, Scales
+from optcore_classic.stops.minimum.scales import Scales
+
+Mask = NDArray[np.bool_]
 
 FELT = 10  # a bend of so many times the noise of f is no noise
 _SINGLE = 1e-10  # a precision above this is that of float32
@@ -22,33 +23,8 @@ _INSIDE = 0.999  # of max_step, so that rounding takes no probe beyond it
 _BLOCKED = 0.5  # a step is blocked by a bound that stops it before this share of its length
 _AT_ONCE = 1e-3  # ... and the bounds within this share all stop it together
 
-# Finding the step over which f bends by a wanted amount.
-_ATTEMPTS = 6
-_NEAR_ENOUGH = 5  # a factor in the step
-_GREATEST_CHANGE = 1e3  # of the step, in one attempt
-_RETREAT = 8  # how much it shrinks from where f is not finite
-_NEAR_CAP, _SHORTEST = 2 / 3, 1e-13  # shares of the cap, at which no attempt can do better
-_FLAT = 1e-3  # a bend below this share of the wanted one is none
-
 _DRAWS_A_STEP = 16  # so that the checks at different steps scatter differently
 _CACHED_SIZE, _CACHED_DRAWS = 1000, 64
-
-
-class Pairs(NamedTuple):
-    """How far f rises a step up and a step down each of some axes."""
-
-    multiples: Vector  # of the moves that were asked for, which make the steps
-    up: Vector
-    down: Vector
-    flat: NDArray[np.bool_]  # noise hides the bend
-
-    @property
-    def slopes(self) -> Vector:
-        return (self.up - self.down) / 2
-
-    @property
-    def bends(self) -> Vector:
-        return self.up + self.down
 
 
 class LocalProbe:
@@ -71,7 +47,7 @@ class LocalProbe:
             steep = np.abs(state.g) * size > _STEEP * scales.levels(state).scale
             np.copyto(size, np.abs(x), where=steep & (x != 0))
         self.reach = np.maximum(size, 1.0)  # how far a variable may yet be from its answer
-        self.free: Vector | None = None  # 1 where a variable is judged, 0 where not; None for all
+        self.held = state.held  # the variables that are not judged
         margin = 0.0 if context.gradient == "differences" else _AT_ZERO * size
         self.low = np.where((x >= margin) & (scales.x0 >= 0), 0.0, -math.inf)
         self.high = np.where((x < -margin) & (scales.x0 <= 0), 0.0, math.inf)
@@ -79,7 +55,7 @@ class LocalProbe:
         self.box: tuple[Vector, Vector] | None = None  # where f may be called
         if self.lower is not None and self.upper is not None:
             self._keep_in_bounds(self.lower, self.upper)
-        self.greatest_sizes = self.width
+        self.greatest_sizes: Vector | float = self.width
         if context.max_step is not None:
             self._keep_within(context.max_step)
 
@@ -89,8 +65,6 @@ class LocalProbe:
         self.high = np.where((upper < math.inf) | (lower > -self.sizes), upper, self.high)
         self.sizes = np.minimum(self.sizes, self.width)
         self.reach = np.minimum(self.reach, self.width)
-        assert self.state.held is not None
-        self.free = np.where(self.state.held, 0.0, 1.0)
 
     def _keep_within(self, max_step: Vector) -> None:
         (lower, upper), radius = self.box or (-math.inf, math.inf), _INSIDE * max_step
@@ -107,28 +81,28 @@ class LocalProbe:
         other = copy.copy(self)
         fall, other.g = self.both(u)
         other.x, other.f = self.point(u), self.f - fall
-        other.free = np.ones(len(u)) if self.free is None else self.free.copy()
-        other.free[held] = 0.0
+        other.held = np.zeros(len(u), bool) if self.held is None else self.held.copy()
+        other.held[held] = True
         return other
 
-    def among(self, variables: NDArray[np.bool_]) -> "LocalProbe":
+    def among(self, variables: Mask) -> "LocalProbe":
         """A probe that judges just these variables, even those that a bound holds."""
         other = copy.copy(self)
-        other.free = variables.astype(float)
-        if self.free is not None:
+        other.held = ~variables
+        if self.held is not None:
             other.gradient_at = self.state.whole_gradient_at
             other.g = other.gradient_at(self.x)
         return other
 
     def free_count(self) -> int:
-        return len(self.sizes) if self.free is None else int(self.free.sum())
+        return len(self.x) - (0 if self.held is None else int(np.count_nonzero(self.held)))
 
     def confined(self) -> bool:
         """Whether bounds keep every free variable within its size of where it is."""
-        return self.free is not None and not np.count_nonzero(self.free * (self.sizes < self.width))
+        return self.held is not None and bool((self.held | (self.sizes >= self.width)).all())
 
     def on_face(self, u: Vector) -> Vector:
-        return u if self.free is None else self.kernels.choose_by_mask(self.free == 0, None, u)
+        return u if self.held is None else self.kernels.choose_by_mask(self.held, None, u)
 
     def length(self, u: Vector) -> float:
         """The largest move of a variable, as a share of its size."""
@@ -145,7 +119,7 @@ class LocalProbe:
     def fits(self, u: Vector) -> bool:
         return not self.kernels.outside_box(self.x + u, self.low, self.high)
 
-    def inside(self, margin: Vector) -> NDArray[np.bool_]:
+    def inside(self, margin: Vector) -> Mask:
         """The variables that are further than `margin` from any wall."""
         return ~(self._crossing(margin) | self._crossing(-margin))
 
@@ -156,7 +130,9 @@ class LocalProbe:
     def point(self, u: Vector) -> Vector:
         """The point nearest to x + u that the bounds and `max_step` allow."""
         point = self.x + u
-        return point if self.box is None else np.clip(point, *self.box, out=point)
+        if self.box is not None and self.kernels.outside_box(point, *self.box):
+            np.clip(point, *self.box, out=point)
+        return point
 
     def exact(self, u: Vector) -> Vector:
         """u, as x + u rounds it."""
@@ -170,14 +146,14 @@ class LocalProbe:
 
     def hold_blocked(self, step: Vector) -> Vector | None:
         """Judge no more the variables that bounds stop first on `step`; a move onto those."""
-        if self.free is None:
+        if self.held is None:
             return None
         x, point = self.x, np.clip(self.x + step, self.lower, self.upper)
-        shares = np.where((point != x + step) & (self.free > 0), (point - x) / step, 1.0)
+        shares = np.where((point != x + step) & ~self.held, (point - x) / step, 1.0)
         if not (least := float(shares.min())) < _BLOCKED:
             return None
         first = shares <= max(least, _AT_ONCE)
-        self.free[first] = 0.0
+        self.held = self.held | first
         return np.where(first, 2 * (point - x), 0.0)  # twice, so that clipping ends exactly there
 
     def fall(self, u: Vector) -> float:
@@ -227,50 +203,7 @@ class LocalProbe:
         fall = self.f - state.value_at(point)
         return fall, state.gradient_at(point) if fall > -math.inf else self.g * math.nan
 
-    def both_sides(self, moves: Iterable[Vector]) -> list[tuple[float, float]]:
-        """The rises at x + u and x - u. By a wall, two on one side give that on the other."""
-        sides: list[int] = []  # 0 for both
-
-        def chosen() -> Iterator[Vector]:
-            for u in moves:
-                side = next((s for s in (1, -1) if self._only_side(s * u)), 0)
-                sides.append(side)
-                yield from (side * u, 2 * side * u) if side else (u, -u)
-
-        rises, found = self.rises(chosen()), []
-        for side, first, second in zip(sides, rises[::2], rises[1::2], strict=True):
-            other = second - 3 * first if side else second
-            found.append((other, first) if side < 0 else (first, other))
-        return found
-
-    def pairs(
-        self, move: Callable[[int], Vector], count: int, bend: float, noise: float, cap: Vector
-    ) -> Pairs:
-        """`count` moves, each stretched within `cap` until f bends by about `bend` over it."""
-        limits = [1 / (self.largest(move(i) / cap) or TINY) for i in range(count)]
-        multiples, sides = [min(limit, 1.0) for limit in limits], [(0.0, 0.0)] * count
-        pending = list(range(count))
-        for attempts_left in reversed(range(_ATTEMPTS)):
-            found = self.both_sides(self.exact(multiples[i] * move(i)) for i in pending)
-            tried, pending = pending, []
-            for i, (up, down) in zip(tried, found, strict=True):
-                sides[i] = up, down
-                if not math.isfinite(up + down):
-                    limits[i] = multiples[i] / _RETREAT
-                stretch = _stretch(up, down, bend, noise, multiples[i] / limits[i])
-                if stretch is not None and attempts_left:
-                    multiples[i] = min(multiples[i] * stretch, limits[i])
-                    pending.append(i)
-            if not pending:
-                break
-        ups, downs = np.array(sides, float).reshape(-1, 2).T
-        bent = np.abs(ups + downs) > max(FELT * noise, _FLAT * bend)
-        return Pairs(np.array(multiples), ups, downs, ~bent)
-
-    def _only_side(self, u: Vector) -> bool:
-        return not self.fits(-u) and self.fits(2 * u)
-
-    def _crossing(self, u: Vector) -> NDArray[np.bool_]:
+    def _crossing(self, u: Vector) -> Mask:
         point = self.x + u
         return (point < self.low) | (point > self.high)
 
@@ -304,18 +237,6 @@ def along(i: int, length: float, n: int) -> Vector:
     move = np.zeros(n)
     move[i] = length
     return move
-
-
-def _stretch(up: float, down: float, bend: float, noise: float, used: float) -> float | None:
-    """The factor for a step that `used` this share of its cap; None if it is as good as any."""
-    if not math.isfinite(up + down):
-        return 1.0
-    stretch = math.sqrt(bend / max(abs(up + down), noise / FELT))
-    at_limit = used > _NEAR_CAP if stretch > 1 else used < _SHORTEST
-    if 1 / _NEAR_ENOUGH < stretch < _NEAR_ENOUGH or at_limit:
-        return None
-    unfelt = stretch > 1 and abs(up) + abs(down) <= noise
-    return max(stretch, _GREATEST_CHANGE if unfelt else 1 / _GREATEST_CHANGE)
 
 
 def _pattern(n: int, draw: int) -> Vector:

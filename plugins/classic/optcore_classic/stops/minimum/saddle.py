@@ -12,7 +12,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from optcore import Vector
 from optcore_classic.stops.minimum import gradient_model
@@ -24,10 +23,8 @@ from optcore_classic.stops.minimum.model import (
     Prediction,
     Secant,
 )
-from optcore_classic.stops.minimum.probe import FELT, DifferencedProbe, LocalProbe
+from optcore_classic.stops.minimum.probe import FELT, DifferencedProbe, LocalProbe, Mask
 from optcore_classic.stops.minimum.scales import Levels
-
-Mask = NDArray[np.bool_]
 
 # Variables count as equal within 1 / n^2 of their size, as chance seldom brings two so close.
 _CLOSEST, _CLOSEST_BY_DIFFERENCES, _LOOSEST = 1e-12, 1e-5, 1e-4
@@ -86,7 +83,7 @@ def _twins(probe: LocalProbe, x0: Vector, closeness: float, has_jac: bool) -> Ma
     """The variables that began equal to another, or opposite, and still are."""
     twins = _tied((probe.x, closeness), (x0, closeness))
     if has_jac and np.count_nonzero(twins):  # by a symmetry, they also answer a like move alike
-        y = probe.change(np.copysign(_NUDGE * probe.sizes, x0) * probe.on_face(twins * 1.0))
+        y = probe.change(probe.on_face(np.copysign(_NUDGE * probe.sizes, x0) * twins))
         if math.isfinite(probe.largest(y)):
             alike = FELT * max(closeness, probe.state.precision / _NUDGE**2)
             twins &= _tied((y, alike), (probe.x, closeness))

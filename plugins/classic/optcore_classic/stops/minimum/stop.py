@@ -12,6 +12,7 @@ from optcore_classic.stops.minimum.check import PointCheck
 from optcore_classic.stops.minimum.crawl import CrawlTest
 from optcore_classic.stops.minimum.history import CheckHistory, Finding
 from optcore_classic.stops.minimum.polish import SAME_MINIMUM, USUAL_GTOL, Polish
+from optcore_classic.stops.minimum.probe import LocalProbe
 from optcore_classic.stops.minimum.scales import Scales
 from optcore_classic.stops.minimum.schedule import CheckSchedule, Occasion
 
@@ -107,7 +108,7 @@ class MinimumMemory(Memory):
     def _consider(self, state: State, scales: Scales) -> Verdict:
         if self.polish is not None:
             if self.polish.stands(state):
-                return self.polish(state, self.schedule.clock, self._gradient_cost())
+                return self._polish(self.polish, state, scales)
             self.polish = None
         if self.schedule.vanished(state, scales, self.stop.gtol):
             check = PointCheck(state, self.context, scales, self.history, self.steps)
@@ -119,6 +120,11 @@ class MinimumMemory(Memory):
         central = self.steps is not None
         occasion = self.schedule.occasion(state, scales, self._gradient_cost(), central)
         return None if occasion is None else self._check(state, scales, occasion)
+
+    def _polish(self, polish: Polish, state: State, scales: Scales) -> Verdict:
+        if polish.lacks_noise(state):
+            polish.measure_noise(LocalProbe(state, self.context, scales))
+        return polish(state, self.schedule.clock, self._gradient_cost())
 
     def _scales(self, state: State) -> Scales:
         """Those of this descent. Another part may have begun a new one, after an ending."""
@@ -170,7 +176,7 @@ class MinimumMemory(Memory):
             return Jump(point)
         if self.polish is None:
             return None
-        verdict = self.polish(state, clock, self._gradient_cost())
+        verdict = self._polish(self.polish, state, scales)
         return verdict or (None if settling else self.polish.give_up(state))
 
     def _way_down(self, check: PointCheck, finding: Finding, settling: bool) -> Vector | None:

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from optcore import Vector
 from optcore_classic.stops.minimum.model import (
@@ -17,7 +16,8 @@ from optcore_classic.stops.minimum.model import (
     adrift,
     gentle,
 )
-from optcore_classic.stops.minimum.probe import FELT, LocalProbe, Pairs, along
+from optcore_classic.stops.minimum.pairs import Pairs, stretched
+from optcore_classic.stops.minimum.probe import FELT, LocalProbe, Mask, along
 from optcore_classic.stops.minimum.scales import Levels
 
 _LEAST_BEND = 100  # times the noise, so that a curvature is good to a few percent
@@ -68,7 +68,7 @@ class ValueModel:
         errors[self.index] = noise / self.steps[self.index]
         return errors
 
-    def flat_axes(self) -> NDArray[np.bool_]:
+    def flat_axes(self) -> Mask:
         flat = np.zeros(len(self.steps), bool)
         flat[self.index] = self.axes.flat
         return flat
@@ -151,7 +151,7 @@ class ValueModel:
         return Prediction(self.probe.fall(step), step)
 
     def _pairs(self, move: Callable[[int], Vector], count: int) -> Pairs:
-        return self.probe.pairs(move, count, self.bend, self.levels.noise, self.cap)
+        return stretched(self.probe, move, count, self.bend, self.levels.noise, self.cap)
 
     def _along(self, i: int, length: float) -> Vector:
         return along(i, length, len(self.cap))
