@@ -22,6 +22,8 @@ import attrs
 
 from optcore_lab.user_code import origins
 
+_all_folders: set[str] = set()  # the entries that importers have put on sys.path
+
 
 @attrs.define(eq=False)
 class Bundle:
@@ -180,6 +182,10 @@ class Importer:
         if key not in self._late_imports:
             with self.entered():
                 self._late_imports[key] = builtins.__import__(name, globals, None, fromlist, level)
+            others = list(_all_folders - set(map(str, self._folders))) if self.guest else []
+            for each, module in self.modules.items():  # leave free the names that others may want
+                if sys.modules.get(each) is module and PathFinder.find_spec(_top(each), others):
+                    del sys.modules[each]
         return self._late_imports[key]
 
     def _name(self, path: Path) -> str:
@@ -190,8 +196,7 @@ class Importer:
             root, parts, depth = root.parent, [root.name, *parts], depth - 1
         for folder in map(self._place, (path.parent, root)):
             self._folders += [] if folder in self._folders else [folder]
-            # Last, so that a neighbour cannot hide a library. A child process needs it too.
-            sys.path += [] if str(folder) in sys.path else [str(folder)]
+            _put_on_path(str(folder))
         library = origins.library_root(parts[0])
         if library == root:
             return ".".join(parts)
@@ -225,7 +230,9 @@ class Importer:
         return spec
 
     def _added(self) -> list[Path]:
-        return [Path(entry).resolve() for entry in sys.path if entry not in self._outer_path]
+        """What the user's code has put on sys.path."""
+        known = {*self._outer_path, *_all_folders}
+        return [Path(entry).resolve() for entry in sys.path if entry not in known]
 
     def _add_package(self, top: str) -> None:
         location = self.bundle.locations.get(top)
@@ -270,6 +277,14 @@ class _Loader(SourceFileLoader):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return SourceFileLoader, (self.name, self.path)
+
+
+def _put_on_path(folder: str) -> None:
+    """Behind the libraries, which a neighbour must not hide, and ahead of earlier folders."""
+    if folder not in sys.path:
+        places = (i for i, entry in enumerate(sys.path) if entry in _all_folders)
+        sys.path.insert(next(places, len(sys.path)), folder)
+        _all_folders.add(folder)
 
 
 def _is_from_bundle(module: object) -> bool:

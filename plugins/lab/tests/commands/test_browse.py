@@ -153,5 +153,5 @@ def test_list_imports_nothing_heavy_and_survives_an_ascii_pipe():
 
 
 def test_show_spells_out_the_default_and_knows_tunings(command):
-    assert "plateau-retry around probed-hessian around lbfgs" in command("show auto").stdout
-    assert "`optcore tune five-papers-tuning`" in command("show five-papers-tuning").stdout
+    assert "plateau-retry around probed-hessian around lbfgs" in command("show", "auto").stdout
+    assert "`optcore tune five-papers-tuning`" in command("show", "five-papers-tuning").stdout

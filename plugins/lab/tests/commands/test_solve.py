@@ -250,9 +250,9 @@ def make(centre, label="none"):
 """
     Path("family.py").write_text(source)
     line = "solve family.py:make --json --arg centre=2.000 -a label=cat.png --max-step .25"
-    (found,) = json.loads(command(line).stdout)
+    (found,) = json.loads(command(*line.split()).stdout)
     assert found["x"] == pytest.approx([2])
     assert found["nit"] >= 2 / 0.25
     assert found["measures"] == {"letters": 7}
-    assert "Did you mean 'centre'" in command("solve family.py:make --arg center=1").stderr
-    assert "workers must be" in command("solve mgh/wood --workers 0").stderr
+    assert "Did you mean 'centre'" in command("solve", "family.py:make", "-a", "center=1").stderr
+    assert "workers must be" in command("solve", "mgh/wood", "--workers", "0").stderr

@@ -151,6 +151,10 @@ def test_plugins_in_two_folders_keep_their_modules_apart(bench):
     registry = loading.registry_with([Path("a/part.py"), Path("b/part.py")])
     steps = [registry.get("stepsize", f"step-{folder}")()(None, None) for folder in "aba"]
     assert steps == [0.5, 0.25, 0.5]
+    bench.write("c/tuning_constants.py", "STEP = 9")
+    bench.write("c/m.py", "def value(): return __import__('tuning_constants').STEP" + TAIL)
+    problem = loading.load_problem("c/m.py", None, registry, Path())
+    assert (problem.fun([1.0]), registry.get("stepsize", "step-b")()(None, None)) == (9, 0.25)
 
 
 @pytest.mark.parametrize(
