@@ -29,6 +29,7 @@ parameters = [
 ]
 
 
+@jax.jit
 def u(parameters, t):
     values = jnp.array([2 * t - 1])
     for layer in parameters[:-1]:
@@ -36,6 +37,7 @@ def u(parameters, t):
     return t * (1 - t) * (values @ parameters[-1]["weights"] + parameters[-1]["bias"])[0]
 
 
+@jax.jit
 def loss(parameters):
     t = jnp.linspace(0, 1, 64)
     u_tt = jax.vmap(jax.grad(jax.grad(u, 1), 1), (None, 0))(parameters, t)

@@ -5,11 +5,11 @@ and a `text` block right after it shows what it prints. Each `$ optcore` line of
 must exit 0. `sh` blocks install things or take minutes, and are not run.
 """
 
-import importlib
 import json
 import multiprocessing
 import os
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -17,19 +17,36 @@ import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from types import ModuleType
 
 _FENCE = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```$', re.DOTALL | re.MULTILINE)
 _COMMAND = re.compile(r"^\$ optcore ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 _SHOWN = re.compile(r"\n\n```text\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 _OMISSION = "...\n"
+# Importing takes longer than most snippets do, so pages are forked from a process that has done it.
+_FORKS = sys.platform == "linux"
+_SLOW_IMPORTS = [
+    "__main__",
+    "fontTools.subset",
+    "matplotlib.backends.backend_pdf",
+    "optcore_lab.cli",
+    "optcore_lab.report.outputs",
+    "scipy.optimize",
+]
 
 
 def run(page: Path, folder: Path) -> list[tuple[int, int, str]]:
     """Each output that the page shows: where it starts and ends there, and what it is now."""
+    processes = multiprocessing.get_context("forkserver" if _FORKS else "spawn")
+    multiprocessing.set_forkserver_preload(_SLOW_IMPORTS)
     with tempfile.TemporaryDirectory() as aside:
         answer = Path(aside, "outputs.json")
-        command = [sys.executable, "-c", _START, __file__, str(page), str(answer)]
-        subprocess.run(command, cwd=folder, check=True)
+        job = {"JOB": (page, folder, answer)}
+        child = processes.Process(target=runpy.run_path, args=(__file__, job, "__main__"))
+        child.start()
+        child.join()
+        if child.exitcode:
+            raise RuntimeError(f"A snippet of {page} failed; its error is above.")
         return json.loads(answer.read_text("utf-8"))
 
 
@@ -43,13 +60,14 @@ def refresh(page: Path) -> None:
     page.write_text(text, "utf-8", newline="\n")
 
 
-# With -c the page's folder is on the path, and its code runs in __main__, as in a user's session.
-_START = "import runpy, sys; runpy.run_path(sys.argv.pop(1))['_play'](*sys.argv[1:], vars())"
-
-
-def _play(page: str, answer: str, names: dict[str, object]) -> None:
-    text, outputs = Path(page).read_text("utf-8"), []
-    del sys.argv[1:]
+def _play(page: Path, folder: Path, answer: Path) -> None:
+    """As in a fresh session of Python, started in the folder."""
+    os.chdir(folder)
+    sys.path.insert(0, "")
+    sys.argv[:] = [""]
+    sys.modules["__main__"] = session = ModuleType("__main__")
+    multiprocessing.set_start_method(None, force=True)
+    text, outputs, names = page.read_text("utf-8"), [], vars(session)
     for block in _FENCE.finditer(text):
         language, title, body = block.groups()
         if title:
@@ -68,7 +86,7 @@ def _play(page: str, answer: str, names: dict[str, object]) -> None:
                     Path(shlex.split(file)[0]).write_text(output, "utf-8")
                 elif line[2].strip():
                     outputs.append((*line.span(2), output))
-    Path(answer).write_text(json.dumps(outputs), "utf-8")
+    answer.write_text(json.dumps(outputs), "utf-8")
 
 
 def _printed(action: Callable[[], object]) -> str:
@@ -88,19 +106,28 @@ def _printed(action: Callable[[], object]) -> str:
 
 
 def _command(words: list[str]) -> None:
-    """Forked where that is safe, since starting Python anew costs more than most commands."""
-    if sys.platform != "linux" or {"jax", "torch"} & sys.modules.keys():
+    """Forked too, unless the page has loaded a library that does not survive that."""
+    if not _FORKS or {"jax", "torch"} & sys.modules.keys():
         subprocess.run([sys.executable, "-m", "optcore_lab", *words], check=True)
         return
-    from optcore_lab import cli
-
-    if words[0] in ("study", "tune", "report"):
-        for module in "optcore_lab.report.outputs", "matplotlib.backends.backend_pdf":
-            importlib.import_module(module)
-    sys.argv[1:] = words
-    child = multiprocessing.get_context("fork").Process(target=cli.main)
+    child = multiprocessing.get_context("fork").Process(target=_main, args=(words,))
     child.start()
     child.join()
-    del sys.argv[1:]
     if child.exitcode:
         sys.exit(f"This command failed: optcore {shlex.join(words)}")
+
+
+def _main(words: list[str]) -> None:
+    """The command, in a process that forgets the page's own modules."""
+    from optcore_lab import cli
+
+    for name, module in list(sys.modules.items()):
+        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(os.getcwd()):
+            del sys.modules[name]
+    sys.path.remove("")
+    sys.argv[1:] = words
+    cli.main()
+
+
+if __name__ == "__main__":
+    _play(*globals()["JOB"])
