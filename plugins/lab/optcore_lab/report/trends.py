@@ -1,7 +1,6 @@
 """Cost against n, or against a parameter of a family."""
 
 import collections
-import math
 import re
 from collections.abc import Iterator, Mapping
 from numbers import Real
@@ -17,6 +16,7 @@ from optcore_lab.results import PARAMETER_PREFIX
 
 _MOST_CURVES = 3000  # against each variable, so that the page stays small
 _SEED = re.compile(r"(.*_)?seed|random_state|rng")  # a label of a draw, along which nothing trends
+_LARGEST = 1e300  # beyond it an axis overflows
 _LOGARITHMIC_FROM = 10  # the ratio of a parameter's largest value to its least
 
 
@@ -65,7 +65,7 @@ def _lines(
     members: dict[str, dict[float, list[int]]] = collections.defaultdict(dict)
     for i, (family, settings) in enumerate(problems):
         x = settings.get(variable)
-        if isinstance(x, Real) and not isinstance(x, bool) and math.isfinite(x):
+        if isinstance(x, Real) and not isinstance(x, bool) and abs(float(x)) < _LARGEST:
             others = [key for key in settings if key != variable and len(taken[family, key]) > 1]
             title = ", ".join([family, *(f"{key}={_shown(settings[key])}" for key in others)])
             members[text.one_line(title)].setdefault(float(x), []).append(i)
