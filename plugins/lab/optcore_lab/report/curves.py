@@ -149,8 +149,9 @@ class _Courses:
         return np.log10(np.maximum(cost, 1))
 
     def _log_gap(self, f: Floats) -> Floats:
-        gap: Floats = (f / 2 - self._lowest) / self._first_gap
-        return np.log10(gap.clip(10.0**_SMALLEST_GAP, 1))
+        gap = (f / 2 - self._lowest) / self._first_gap
+        logs: Floats = np.log10(gap.clip(10.0**_SMALLEST_GAP, 1))
+        return logs
 
 
 def _log_norm(norms: Floats) -> Floats:
