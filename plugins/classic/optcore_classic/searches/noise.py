@@ -1,11 +1,11 @@
 """How far a search trusts the values of f."""
 
 from collections.abc import Callable
-from math import inf
+from math import inf, sqrt
 
 import attrs
 
-from optcore import Context, Line, LineSearch, Memory, State, parameter
+from optcore import Context, Line, LineSearch, Memory, State, estimate, parameter
 from optcore.toolkit import parabola_minimum
 
 _TIGHT = 1e-14  # some fifty ulps
@@ -50,7 +50,9 @@ class _Trust(Memory):
 
     def __call__(self, state: State, line: Line, trial: float) -> float | None:
         if self.dear_slopes and state.last is None:
-            trial = _shortened(line, trial)
+            if (shorter := _shortened(state, line, trial)) is None:
+                return None
+            trial = shorter
         alpha = self.rule.search(line, trial, self.noise)
         if alpha is None:
             self.noise = self.rule.noise
@@ -58,17 +60,19 @@ class _Trust(Memory):
         return alpha
 
 
-def _shortened(line: Line, trial: float) -> float:
+def _shortened(state: State, line: Line, trial: float) -> float | None:
     """A trial at which f is no higher, by parabolas through values alone.
 
     A first trial knows nothing of the distance to the minimum, and by differences each slope on
-    the way back from it would cost n calls.
+    the way back from it would cost n calls. None if f still rises within the steps of those
+    differences: the slope is then all error.
     """
     for _ in range(_SHORTENINGS):
         if not line.noise(_TIGHT) < (rise := line.value(trial) - line.f0) < inf:
-            break
+            return trial
         shorter = max(parabola_minimum(0.0, line.slope0, trial, rise), trial / _MOST_SHORTER)
         if not line.moves(shorter):
-            break
+            return trial
         trial = shorter
-    return trial
+    steps = sqrt(state.precision) * estimate.sizes(state.x, state.x)
+    return trial if (trial * abs(line.d) > steps).any() else None

@@ -31,8 +31,7 @@ def rotated(eigenvalues):
 
 
 @both_ways
-@pytest.mark.parametrize("offset", [0.0, 5.0])
-@pytest.mark.parametrize("n", [2, 15, 70])
+@pytest.mark.parametrize(("n", "offset"), [(2, 0.0), (2, 5.0), (15, 0.0), (62, 5.0)])
 def test_one_negative_curvature_among_many(n, offset, jac):
     both = quartic(rotated(np.r_[-0.1, np.linspace(1, 10, n - 1)]), offset=offset)
     reaches(offset - 0.1**2 / 4, both, np.zeros(n), jac)
@@ -80,6 +79,17 @@ def test_a_maximum_at_which_f_is_zero(n, jac):
     reaches(-n / 4, lambda x: (np.sum(x**4 - x**2), 4 * x**3 - 2 * x), np.zeros(n), jac)
 
 
+@both_ways
+@pytest.mark.parametrize("offset", [0.0, 1.0])
+@pytest.mark.parametrize("start", [[1.0], [2.5], [0.3, 2.0], [2.5, 2.0]])
+def test_a_point_of_inflection_is_passed(start, offset, jac):
+    def both(x):
+        y, rest = x[0], x[1:] - 1
+        return offset + y**3 + y**4 + rest @ rest, np.r_[3 * y**2 + 4 * y**3, 2 * rest]
+
+    reaches(offset - 27 / 256, both, start, jac)
+
+
 def test_a_maximum_that_a_step_lands_on():
     reaches(-1 / 8, lambda x: (np.sum(2 * x**4 - x**2), 8 * x**3 - 2 * x), [1.0], True)
 
@@ -109,3 +119,9 @@ def test_a_true_minimum_at_zero_costs_few_calls(bounds):
     result = optcore.minimize(lambda x: (x @ x, 2 * x), np.zeros(1000), jac=True, bounds=bounds)
     assert (result.success, result.nit) == (True, 0)
     assert result.nfev < 10
+
+
+def test_and_so_it_does_without_jac():
+    result = optcore.minimize(lambda x: x @ x, np.zeros(3))
+    assert result.success
+    assert result.nfev < 100

@@ -10,8 +10,8 @@ own size. So no units matter (`scales`).
    doubt (`measure`). It asks three questions.
    - Would a Newton step lower f? The quadratic `model` comes from differences of the gradient
      (`gradient_model`), or from values if there is no `jac` (`value_model`).
-   - Would a move that this model cannot see lower f: along a flat `valley`, off a bound, or off a
-     `saddle` on which a symmetry has kept the run?
+   - Would a move that this model cannot see lower f: along a flat `valley`, off a bound, past an
+     `inflection`, or off a `saddle` on which a symmetry has kept the run?
    - Can the model be believed? f must be smooth, and agree with its gradient (`audit`).
 3. If the check finds a lower point, the run jumps there and goes on. A second kink or wrong
    gradient ends it in failure (`history`), and so does a `crawl` towards infinity.

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from optcore import Context, State, Vector
-from optcore_classic.stops.minimum import audit, gradient_model, measure, saddle, valley
+from optcore_classic.stops.minimum import audit, gradient_model, inflection, measure, saddle, valley
 from optcore_classic.stops.minimum.history import CheckHistory, Finding, Flaw
 from optcore_classic.stops.minimum.model import (
     CLEAR_GAIN,
@@ -98,17 +98,22 @@ class PointCheck:
         if flaw is None and self.swamped() and not self.scales.least_span_holds:
             self.scales.least_span_holds = True
             self._widen_span()
-        return (None if flaw else self.off_saddle()) or Finding(flaw, gain)
+        return (None if flaw else self.off_saddle(self.newton_step, 2 * gain)) or Finding(
+            flaw, gain
+        )
 
     # Looking for a lower point.
 
-    def off_saddle(self, least_fall: float = 0.0) -> Finding | None:
-        probe, model = self.probe, self.value_model
+    def off_saddle(self, step: Vector | None, bend: float, least: float = 0.0) -> Finding | None:
+        """A point lower by over `least`, which no slope leads to. f has this `bend` over `step`."""
+        probe, levels, model = self.probe, self.levels, self.value_model
         flat_axes = None if model is None else model.flat_axes()
         seen = saddle.Evidence(self.has_jac, self.convex, flat_axes)
-        enough = max(least_fall, 2 * self.levels.negligible)
-        gain, step, _ = saddle.way_down(probe, self.levels, self.scales.x0, enough, seen)
-        return None if step is None else Finding(Flaw.LOWER, gain, probe.point(step))
+        enough = max(least, 2 * levels.negligible)
+        way = saddle.way_down(probe, levels, self.scales.x0, enough, seen)
+        if way.step is None and step is not None:
+            way = inflection.way_past(probe, levels, step, bend, enough, not self.has_jac)
+        return None if way.step is None else Finding(Flaw.LOWER, way.gain, probe.point(way.step))
 
     def _off_bounds(self) -> Finding | None:
         gain, step, _ = audit.off_bounds(self.probe, self.levels)

@@ -111,15 +111,22 @@ class MinimumMemory(Memory):
                 return self._polish(self.polish, state, scales)
             self.polish = None
         if self.schedule.vanished(state, scales, self.stop.gtol):
-            check = PointCheck(state, self.context, scales, self.history, self.steps)
-            if (finding := check.off_saddle(2 * abs(state.f))) and finding.lower is not None:
-                return Jump(finding.lower)
-            return verdicts.vanished(state.f, state.gmax, self.stop.gtol)
+            return self._at_zero(state, scales)
         if self.checked_k == state.k:
             return None
         central = self.steps is not None
         occasion = self.schedule.occasion(state, scales, self._gradient_cost(), central)
         return None if occasion is None else self._check(state, scales, occasion)
+
+    def _at_zero(self, state: State, scales: Scales) -> Verdict:
+        """An f that has vanished is at its minimum, unless it can turn negative."""
+        check = PointCheck(state, self.context, scales, self.history, self.steps)
+        step, bend = (None, 0.0) if state.last is None else (state.last.s, state.last.sy)
+        if (
+            finding := check.off_saddle(step, bend, 2 * abs(state.f))
+        ) and finding.lower is not None:
+            return Jump(finding.lower)
+        return verdicts.vanished(state.f, state.gmax, self.stop.gtol)
 
     def _polish(self, polish: Polish, state: State, scales: Scales) -> Verdict:
         if polish.lacks_noise(state):
