@@ -136,7 +136,7 @@ def _checkpoint(subject: Any, registry: Registry) -> None:
     survives_checkpoints(subject, LONG)
 
 
-def _registered(kind: str, registry: Registry) -> Iterator[Component]:
+def _registered(kind: str, registry: Registry) -> Iterator[Any]:
     for entry in registry.entries(kind):
         try:
             _definition(part := example(entry.value, registry), registry)
