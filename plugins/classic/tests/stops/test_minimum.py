@@ -231,6 +231,13 @@ def test_a_crawl_to_infinity_ends_and_says_so():
     assert result.fun == pytest.approx(np.polyfit(t, seen, 2, full=True)[1][0], rel=0.01)
 
 
+@pytest.mark.parametrize("tiny", [1e-16, 1e-40])
+def test_a_start_that_is_tiny_by_chance_is_not_taken_for_the_answer(tiny):
+    result = optcore.minimize(lambda x: np.sum((x - [1, 2, 3]) ** 2), [tiny, 0, 0])
+    assert result.success
+    np.testing.assert_allclose(result.x, [1, 2, 3], atol=1e-6)
+
+
 def test_a_tighter_gtol_never_gives_a_worse_answer():
     rng = np.random.default_rng(0)
     rows = np.r_[rng.normal(size=(40, 40)), np.eye(40) / 10]

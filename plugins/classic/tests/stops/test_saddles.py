@@ -1,5 +1,7 @@
 """The stop `minimum` gives no success at a saddle, a maximum or a level corner of the box."""
 
+import math
+
 import numpy as np
 import pytest
 
@@ -125,3 +127,10 @@ def test_and_so_it_does_without_jac():
     result = optcore.minimize(lambda x: x @ x, np.zeros(3))
     assert result.success
     assert result.nfev < 100
+
+
+def test_a_variable_that_f_does_not_feel_is_not_taken_across_zero():
+    def fun(x):
+        return x[0] * x[1] + x[0] ** 4 + x[1] ** 4 + max(math.sqrt(x[2]) - 1, 0.0) ** 3
+
+    assert optcore.minimize(fun, np.zeros(3)).fun == pytest.approx(-1 / 8)

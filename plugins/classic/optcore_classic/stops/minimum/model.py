@@ -21,6 +21,7 @@ MOST_DENSE = 60  # up to so many variables, a model from values has cross terms
 SHORT_STEP = 1e-4  # a longer Newton step is tried however little it gains: x is still moving
 CLEAR_GAIN = 100  # negligible falls; a step off a saddle aims at so many, to leave no doubt
 SADDLE_STEP = 0.1  # ... but is no longer than this, as curvature is local
+NEAR_ZERO = 1e-3  # of its size; such a step takes no other variable across zero
 GENTLE = 1e-5  # of the scale; its square, the gain at a usual curvature, is negligible
 _SAFE_TO_SQUARE = 1e100
 

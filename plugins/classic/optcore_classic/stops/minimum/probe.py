@@ -138,11 +138,11 @@ class LocalProbe:
         """u, as x + u rounds it."""
         return (self.x + u) - self.x
 
-    def short_of_zero(self, u: Vector) -> Vector:
+    def short_of_zero(self, u: Vector, may_cross: Mask | bool = False) -> Vector:
         """u, with a variable that it would take across the wall at zero going only halfway."""
         point = self.x + u
         across = ((point < 0) & (self.low == 0)) | ((point > 0) & (self.high == 0))
-        return np.where(across, -self.x / 2, u)
+        return np.where(across & np.logical_not(may_cross), -self.x / 2, u)
 
     def hold_blocked(self, step: Vector) -> Vector | None:
         """Judge no more the variables that bounds stop first on `step`; a move onto those."""

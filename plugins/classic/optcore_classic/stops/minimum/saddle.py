@@ -19,6 +19,7 @@ from optcore_classic.stops.minimum.model import (
     FEW,
     GENTLE,
     MOST_PRODUCTS,
+    NEAR_ZERO,
     SADDLE_STEP,
     Prediction,
     Secant,
@@ -134,10 +135,13 @@ class _Search:
         self.stiffest = 2 * abs(far) / (self._squared_length(u) or 1.0) if far > -math.inf else 0.0
         noisy = levels.noise > FELT * math.ulp(probe.f)
         self.length = gradient_model.first_length(noisy)
+        self.may_cross = np.abs(probe.x) < NEAR_ZERO * probe.sizes
         if not has_jac:
             noise = levels.noise / max(levels.scale, self.stiffest, levels.noise)
             self.length = float(np.clip(noise**0.25, *_STEPS_BY_DIFFERENCES))
             self.probe = DifferencedProbe.of(probe, self.length)
+            if np.count_nonzero(self.may_cross & suspects):  # spare those that f does not feel
+                self.may_cross &= self.probe.gradient(u) != 0
 
     def run(self, products: int) -> Prediction:
         found = map(self._along, self._directions(products))
@@ -211,10 +215,11 @@ class _Search:
         probe = self.probe
         u = direction * (SADDLE_STEP / (probe.length(direction) or 1.0))
         for _ in range(_RUNGS):
-            ahead, behind = probe.falls([u, -u])
+            moves = [probe.short_of_zero(move, self.may_cross) for move in (u, -u)]
+            ahead, behind = probe.falls(moves)
             rounding = _CANCELLATION * self.stiffest * self._squared_length(u)
             if max(ahead, behind) > max(self.enough, rounding):
-                return Prediction(ahead, u) if ahead >= behind else Prediction(behind, -u)
+                return Prediction(max(ahead, behind), moves[behind > ahead])
             if max(abs(ahead), abs(behind)) <= self.enough:
                 break
             u = u / _SHORTER

@@ -4,6 +4,7 @@ import enum
 import math
 
 import attrs
+import numpy as np
 
 from optcore import Memory, State
 from optcore_classic.stops.minimum.model import FEW, MOST_PRODUCTS
@@ -27,6 +28,7 @@ _ROUNDED_X = 100  # rounding x leaves an f near 0 at up to so many precision^2 o
 _DIRECT_HIT = 1e-24  # a step that shrinks g.g by this factor has landed on the answer
 
 _VANISHED_AMONG_MANY = 1e-10  # of the span; many variables reach LEAST_FALL too slowly
+_TINY_START = 1e-6  # a smaller one may be next to 0 by chance, and say nothing of the units
 _COARSE = 30  # forward differences are spent once the step, or g, is within so many of their error
 
 
@@ -108,6 +110,8 @@ class CheckSchedule(Memory):
 def _too_coarse(state: State, scales: Scales) -> bool:
     """Whether the truncation or the rounding of forward differences has come close to g."""
     sizes, step, largest = scales.sizes(state.x), math.sqrt(state.precision), state.kernels.max_abs
-    if state.last is not None and largest(state.last.s / sizes) < _COARSE * step:
+    if state.last is None:
+        sizes = np.where(sizes < _TINY_START, 1.0, sizes)
+    elif largest(state.last.s / sizes) < _COARSE * step:
         return True
     return largest(state.g * sizes) * step < _COARSE * state.precision * abs(state.f)
