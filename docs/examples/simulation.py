@@ -6,9 +6,9 @@ accepted point, and `workers` shares the finite differences among processes.
 """
 
 # %% The model
-# A rod of six sections is heated from the left, and we record each section's temperature over time.
-# The time steps are explicit, so they blow up if a conductivity is too large. The parameters are the
-# logarithms of the conductivities.
+# A rod of six sections is heated from the left, and we record each section's temperature over
+# time. The time steps are explicit, so they blow up if a conductivity is too large. The parameters
+# are the logarithms of the conductivities.
 import matplotlib.pyplot as plt
 import numpy as np
 

@@ -11,7 +11,15 @@ import attrs
 from optcore._config.reading import read
 from optcore._config.registry import Entry, Registry, UnknownNameError
 from optcore._config.stops import Gradient, Iterations
-from optcore._contract.components import BASES, Component, Termination, from_function, name_of
+from optcore._contract.components import (
+    BASES,
+    Component,
+    Direction,
+    Termination,
+    from_function,
+    name_of,
+    within,
+)
 from optcore._contract.errors import ConfigError, MismatchWarning, warn
 from optcore._contract.names import canonical, unknown
 from optcore._contract.parameters import MAX_NESTING, TOO_DEEP, Parameter, nested_kind
@@ -106,6 +114,10 @@ def warn_of_mismatch(parts: Parts, registry: Registry) -> None:
     direction, search = parts["direction"], parts["line_search"]
     if direction.needs.met_by(search.guarantees):
         return
+    for _, inner in within(direction, ""):  # a wrapper only passes on the needs of another
+        if isinstance(inner, Direction) and inner.needs == direction.needs:
+            direction = inner
+    parts = parts | {"direction": direction}
     for entry in registry.entries("method"):
         with contextlib.suppress(ConfigError):
             if _pairing(_from_method(entry, _Scope(registry))) == _pairing(parts):

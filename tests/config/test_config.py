@@ -101,6 +101,12 @@ def test_a_mismatch_is_one_warning_at_assembly(cup, parts):
     assert [warning.filename for warning in caught] == [__file__]
 
 
+def test_a_mismatch_names_the_direction_inside_a_wrapper():
+    direction = {"name": "plateau-retry", "inner": "cg-fr"}
+    with pytest.warns(optcore.MismatchWarning, match="The direction 'cg-fr' needs"):
+        Solver.from_config({"base": "lbfgs", "direction": direction})
+
+
 def test_a_match_is_silent(recwarn):
     Solver.from_config({"base": "lbfgs", "direction": "cg-fr", "line_search": {"c2": 0.4}})
     assert not recwarn
