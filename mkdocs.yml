@@ -65,6 +65,7 @@ nav:
       - catalogue/terminations.md
       - catalogue/methods.md
       - catalogue/problems.md
+      - study-reference.md
       - api.md
       - bibliography.md
   - Evidence:

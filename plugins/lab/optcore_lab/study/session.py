@@ -85,8 +85,8 @@ class PlannedProblem:
 
     @property
     def home(self) -> object:
-        """Only problems of one home share a process: a file, the script or the plugins."""
-        return self.file or ("script" if self.pickle else "plugins")
+        """Only problems of one home share a process: a file, the script or what is installed."""
+        return self.file or (self.is_users, self.plugin if self.is_users else "")
 
 
 @attrs.frozen

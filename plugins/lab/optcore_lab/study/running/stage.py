@@ -46,10 +46,14 @@ class Stage:
     _must_import: bool  # whether only a new import gets back there
 
     def __init__(
-        self, session: Session, workplace: Workplace, before_evaluation: Callable[[], None]
+        self,
+        session: Session,
+        workplace: Workplace,
+        before_set_up: Callable[[], None],
+        before_evaluation: Callable[[], None],
     ):
         self._session, self._workplace = session, workplace
-        self._before_evaluation = before_evaluation
+        self._before_set_up, self._before_evaluation = before_set_up, before_evaluation
         self._blank = Snapshot([])
         self._importers: list[Importer] = []
         self._planned: PlannedProblem | None = None
@@ -57,6 +61,7 @@ class Stage:
         self._import_plugins()
 
     def problem(self, planned: PlannedProblem) -> optcore.Problem:
+        self._before_set_up()
         if planned is not self._planned:
             self._planned = self.values = None
             self._turn_to(planned)
@@ -89,7 +94,9 @@ class Stage:
             self._must_import = Evidence(self._probe()).agrees(Evidence(first), SAME)
 
     def _probe(self) -> Values:
-        return probe(self._problem, self._session.limits.jac == "joint", self._before_evaluation)
+        values = probe(self._problem, self._session.limits.jac == "joint", self._before_evaluation)
+        self._before_set_up()
+        return values
 
     def _import_plugins(self) -> None:
         self.registry = loading.registry_with(self._session.plugins, self._workplace.place)

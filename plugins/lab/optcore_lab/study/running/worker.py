@@ -69,7 +69,9 @@ class Worker:
         self._workplace = Workplace(session, scratch)
         self._reads = Reads(self._workplace.keyed)
         sys.addaudithook(self._reads.notice)
-        self._stage = Stage(session, self._workplace, self._allow_evaluation)
+        self._stage = Stage(
+            session, self._workplace, lambda: self._allow(SET_UP_SECONDS), self._allow_evaluation
+        )
         self._check(session.host.packages)  # after the imports, so that no edit can slip between
         self._imported = set(sys.modules)
         self._current: _Current | None = None
@@ -102,8 +104,9 @@ class Worker:
             if evidence := self._evidence(current, []):
                 self._tell(evidence)
             with np.errstate(all="ignore"):
+                if current.start is None:
+                    _warm_up(planned.n, self._stage.registry)
                 current.start = job.repeat, *self._start(problem, planned, job.repeat)
-        self._allow(SET_UP_SECONDS)
         problem = self._stage.problem(planned)
         self._check(job.method.packages)
         with np.errstate(all="ignore"):
@@ -212,6 +215,17 @@ class Worker:
         self._evaluation_seconds = perf_counter() - before
         g0 = norm_of(free_gradient(g, x0, box), session.limits.norm)
         return x0, f if math.isfinite(g0) else math.nan, g0
+
+
+def _warm_up(n: int, registry: optcore.Registry) -> None:
+    """The core and its kernels load some of their code on first use, which must not be timed."""
+    parts = {
+        "direction": lambda state: -state.g,
+        "stepsize": lambda state, line: 0.1,
+        "line_search": lambda state, line, trial: trial,
+    }
+    solver = optcore.Solver.from_config(parts, registry=registry)
+    solver.minimize(lambda x: (x @ x, 2 * x), np.ones(n), jac=True, maxiter=2)
 
 
 def _environment() -> str:

@@ -22,9 +22,9 @@ def jac(x): return 2 * (x - 1)
 """
 
 
-def run(problems, out="out", methods="lbfgs", retry=False, **keys):
+def run(problems, out="out", methods="lbfgs", **keys):
     study = Study({"problems": problems, "methods": methods, **keys})
-    return study.run(out, jobs=1, report=False, retry=retry).to_pandas()
+    return study.run(out, jobs=1, report=False).to_pandas()
 
 
 def test_undeclared_inputs_are_noticed_and_only_their_runs_are_redone(bench, monkeypatch):
@@ -40,13 +40,18 @@ def test_undeclared_inputs_are_noticed_and_only_their_runs_are_redone(bench, mon
     }
     names = [str(bench.write(f"{name}.py", BOWL + line).name) for name, line in inputs.items()]
 
-    def values_with(constant):
+    def set_inputs(constant):
         for name in ("near.txt", "far.txt"):
             bench.write(name, str(constant))
         bench.write("late_constant.py", f"C = {constant}")
         monkeypatch.setenv("STUDY_CONSTANT", str(constant))
-        return run(names)
 
+    def values_with(constant):
+        set_inputs(constant)
+        return study.run("out", jobs=1, report=False).to_pandas()
+
+    set_inputs(0)
+    study = Study({"problems": names, "methods": "lbfgs"})
     first, second, again = map(values_with, [-1, -2, -1])
     assert first["f"].tolist() == pytest.approx([-1, -1, -1, -1, 0])
     assert second["f"].tolist() == pytest.approx([-2, -2, -2, -2, 0])
@@ -114,12 +119,14 @@ def test_retry_redoes_errors_and_crashes_and_nothing_else(bench):
     bench.write("busy", "")
     for name, fault in [("raises", "1 / 0"), ("crashes", "os._exit(3)")]:
         bench.write(f"{name}.py", BOWL + f"far = lambda: {fault} if os.path.exists('busy') else 0")
-    problems = ["mgh/wood", "raises.py", "crashes.py"]
-    first = run(problems, maxfev=9)
+    study = Study(
+        {"problems": ["mgh/wood", "raises.py", "crashes.py"], "methods": "lbfgs", "maxfev": 9}
+    )
+    first = study.run("out", jobs=1, report=False).to_pandas()
     assert first["status"].tolist() == ["evaluation-limit", "error", "crashed"]
     Path("busy").unlink()
-    assert run(problems, maxfev=9).equals(first)
-    second = run(problems, maxfev=9, retry=True)
+    assert all(done for *_, done in listing(study._plan, Path("out")))
+    second = study.run("out", jobs=1, report=False, retry=True).to_pandas()
     assert second["status"].tolist() == ["evaluation-limit", "solved", "solved"]
     assert second["seconds"][0] == first["seconds"][0]
 

@@ -9,7 +9,7 @@ import pytest
 
 import optcore
 from optcore_lab import Study
-from optcore_lab.study.reuse.fingerprint import Sources
+from optcore_lab.study.reuse.fingerprint import Sources, package_digest
 from optcore_lab.user_code import loading, origins
 from optcore_lab.user_code.importing import Importer
 
@@ -157,29 +157,28 @@ def test_plugins_in_two_folders_keep_their_modules_apart(bench):
     assert (problem.fun([1.0]), registry.get("stepsize", "step-b")()(None, None)) == (9, 0.25)
 
 
+def test_autodiff_and_its_librarys_versions_are_in_the_key(bench, monkeypatch):
+    pytest.importorskip("jax")
+    bench.write("m.py", "x0, jac = [1.0], 'jax'\ndef fun(x): return x @ x")
+    packages = Study({"problems": "m.py", "methods": "lbfgs"})._plan.session.host.packages
+    assert "optcore_autodiff" in packages
+    assert packages["jax"] == package_digest("jax")
+    real = origins.version
+    for library in ("jax", "jaxlib"):
+        monkeypatch.setattr(
+            origins, "version", lambda n, new=library: "99" if n == new else real(n)
+        )
+        assert packages["jax"] != package_digest("jax")
+
+
 @pytest.mark.parametrize(
     ("problem", "library"),
-    [
-        ("m.py", "jax"),
-        ("m.py", "jaxlib"),
-        ("cutest/rosenbr", "jax"),
-        ("cutest/rosenbr", "sif2jax"),
-        ("cutest-bounded/hs1", "sif2jax"),
-    ],
+    [("cutest/rosenbr", "jax"), ("cutest/rosenbr", "sif2jax"), ("cutest-bounded/hs1", "sif2jax")],
 )
-def test_a_librarys_version_is_in_the_key(bench, monkeypatch, problem, library):
-    pytest.importorskip("jax")
-    if importlib.util.find_spec(library) is None:
-        pytest.skip(f"needs {library}")
-    bench.write("m.py", "x0, jac = [1.0], 'jax'\ndef fun(x): return x @ x")
+def test_a_librarys_version_is_in_the_key(monkeypatch, problem, library):
+    if importlib.util.find_spec("sif2jax") is None:
+        pytest.skip("needs the extra cutest")
     before, real = planned(problem, "mgh/wood"), origins.version
     monkeypatch.setattr(origins, "version", lambda name: "99" if name == library else real(name))
     after = planned(problem, "mgh/wood")
     assert [a.digest == b.digest for a, b in zip(before, after, strict=True)] == [False, True]
-
-
-def test_autodiff_is_in_the_key_of_a_problem_that_uses_it(bench):
-    pytest.importorskip("jax")
-    bench.write("m.py", "x0, jac = [1.0], 'jax'\ndef fun(x): return x @ x")
-    study = Study({"problems": "m.py", "methods": "lbfgs"})
-    assert {"optcore_autodiff", "jax"} <= study._plan.session.host.packages.keys()

@@ -15,10 +15,10 @@ AFTER = "import resource, signal; {}; from optcore_lab.cli import main; main()"
 STUDY = 'problems = ["mgh/wood", "gated.py", "mgh/beale"]\nmethods = ["lbfgs", "bbq"]\n'
 
 
-def assert_resumes(bench):
+def assert_resumes(bench, study):
     """The rest is run, the finished runs are kept, and the counts are an unbroken study's."""
     kept = read_results("out").to_pandas()["seconds"].tolist()
-    resumed, unbroken = (Study("s.toml").run(out, jobs=1, report=False) for out in ("out", "whole"))
+    resumed, unbroken = (study.run(out, jobs=1, report=False) for out in ("out", "whole"))
     assert 0 < len(kept) < resumed.planned
     assert resumed.to_pandas()["seconds"].tolist()[: len(kept)] == kept
     assert bench.counts(resumed) == bench.counts(unbroken)
@@ -32,8 +32,9 @@ def test_an_interrupted_study_leaves_no_process_and_resumes(bench, sent):
     process = bench.start("-c", AFTER.format(listen), *ARGUMENTS, start_new_session=True)
     bench.blocked()
     bench.until(lambda: bench.stored() == 2)
+    study = Study("s.toml")
     with pytest.raises(optcore.ConfigError, match="Another study is running in out"):
-        Study("s.toml").run("out")
+        study.run("out")
     family = psutil.Process(process.pid).children(recursive=True)
     if sent == signal.SIGINT:
         os.killpg(process.pid, sent)  # as a terminal does
@@ -47,7 +48,7 @@ def test_an_interrupted_study_leaves_no_process_and_resumes(bench, sent):
             "Interrupted. Finished runs are kept: the same command resumes."
         ]
     bench.closed.unlink()
-    assert_resumes(bench)
+    assert_resumes(bench, study)
 
 
 def test_a_full_disk_is_explained_and_the_study_resumes(bench):
@@ -59,4 +60,4 @@ def test_a_full_disk_is_explained_and_the_study_resumes(bench):
     assert process.returncode == 2
     assert "the disk is not full" in error
     assert "Traceback" not in error
-    assert_resumes(bench)
+    assert_resumes(bench, Study("s.toml"))

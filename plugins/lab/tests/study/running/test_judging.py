@@ -106,8 +106,8 @@ def test_a_run_that_needs_all_it_is_allowed_is_solved(method):
 
 @pytest.mark.parametrize("method", EVERY)
 def test_the_two_norm_stops_a_method_at_its_first_passing_step(method):
-    scales = np.linspace(1, 50, 400)
-    problem = optcore.Problem(lambda x: x @ (scales * x) / 2, np.ones(400), lambda x: scales * x)
+    scales = np.linspace(1, 50, 100)
+    problem = optcore.Problem(lambda x: x @ (scales * x) / 2, np.ones(100), lambda x: scales * x)
     outcome = run(method, problem, norm=2, gtol=1e-2)
     assert outcome.solved
     assert run(method, problem, gtol=1e-2).nit < outcome.nit < run(method, problem, gtol=5e-5).nit

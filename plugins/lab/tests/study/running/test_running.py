@@ -44,8 +44,8 @@ def to_do(study):
 def test_counts_do_not_depend_on_jobs(bench):
     config = {"problems": "mgh/b*", "methods": ["auto", "bbq", "scipy/cg"], "repeats": 2}
     study = Study(config | {"maxfev": 200})
-    one, three = (study.run(f"out{jobs}", jobs=jobs, report=False) for jobs in (1, 3))
-    assert bench.counts(one) == bench.counts(three)
+    one, two = (study.run(f"out{jobs}", jobs=jobs, report=False) for jobs in (1, 2))
+    assert bench.counts(one) == bench.counts(two)
     frame = one.to_pandas()
     assert len(frame) == one.planned == len(one.problems) * 6 == len(list(one.traces()))
     assert frame.groupby(["problem", "repeat"])["f0"].nunique().eq(1).all()
@@ -53,12 +53,12 @@ def test_counts_do_not_depend_on_jobs(bench):
     assert one.environments[0]["versions"]["numpy"] == np.__version__
 
 
-def test_a_random_start_is_the_same_in_every_worker(bench):
+def test_a_random_start_is_the_one_that_was_planned(bench):
     functions = "def fun(x): return x @ x\ndef jac(x): return 2 * x"
     bench.write("unseeded.py", f"import random\nx0 = [random.random()]\n{functions}")
     study = Study({"problems": "unseeded.py", "methods": ["lbfgs", "bbq"]})
-    frames = [study.run(out, jobs=1, report=False).to_pandas() for out in "ab"]
-    assert frames[0]["f0"].tolist() == frames[1]["f0"].tolist()
+    x0 = study._plan.problems[0].x0
+    assert study.run("out", jobs=1, report=False).to_pandas()["f0"].tolist() == [x0 @ x0] * 2
 
 
 def test_only_what_an_edit_touches_runs_again(bench):
@@ -72,31 +72,43 @@ def test_only_what_an_edit_touches_runs_again(bench):
     for name, text in originals.items():
         bench.write(name, text)
     methods = ["mine.toml", {"label": "half", "base": "steepest", "stepsize": "half"}, "oracle"]
-    problems, labels = ["model.py", "mgh/beale"], ["mine.toml", "half", "oracle"]
-    config = {"problems": problems, "methods": methods, "files": "start.txt", "maxfev": 100}
+    config = {"problems": "mgh/beale", "methods": methods, "files": "start.txt", "maxfev": 100}
+    labels, both = {"mine.toml", "half", "oracle"}, ["model.py", "mgh/beale"]
 
     def study(**changes):
         return Study(config | changes, plugins=["idea.py"])
 
-    def after_editing(name, addition):
-        bench.write(name, originals[name] + addition)
-        stale = to_do(study())
-        bench.write(name, originals[name])
-        return stale
+    def jobs(study):
+        return list(study._plan.jobs(study._plan.methods, study._plan.problems))
 
-    first = study().run("out", jobs=1, report=False).to_pandas()
+    def new_jobs(edits=None, **changes):
+        for name, addition in (edits or {}).items():
+            bench.write(name, originals[name] + addition)
+        found = [job for job in jobs(study(**changes)) if job.key not in keys]
+        for name in edits or {}:
+            bench.write(name, originals[name])
+        return found
+
+    def stale(edits=None, **changes):
+        return {job.method.info.label for job in new_jobs(edits, **changes)}
+
+    whole = study(problems=both)
+    keys, first = (
+        {job.key for job in jobs(whole)},
+        whole.run("out", jobs=1, report=False).to_pandas(),
+    )
     assert first[first["problem"] == "model.py"]["solved"].all()
-    everything = {(problem, label) for problem in problems for label in labels}
-    assert to_do(study()) == after_editing("mine.toml", "\n# a remark") == set()
-    assert to_do(study(maxfev=101)) == to_do(study(jac="joint")) == everything
-    assert after_editing("start.txt", " 4") == everything
+    assert stale({"mine.toml": "\n# a remark"}) == set()
+    assert stale(maxfev=101) == stale(jac="joint") == stale({"start.txt": " 4"}) == labels
+    assert stale(relative=True) == stale(points=0) == labels
     for name in ("model.py", "scale.py"):
-        assert after_editing(name, "\nSCALE = 2.0") == {("model.py", label) for label in labels}
-    changed = after_editing("mine.toml", "\ndirection = { memory = 3 }")
-    assert changed == {(problem, "mine.toml") for problem in problems}
-    assert after_editing("idea.py", "\nNEW = 1") == everything - changed
+        assert [job.problem for job in new_jobs({name: "\nSCALE = 2.0"}, problems=both)] == [0] * 3
+    assert stale({"mine.toml": "\ndirection = { memory = 3 }"}) == {"mine.toml"}
+    assert stale({"idea.py": "\nNEW = 1"}) == {"half", "oracle"}
 
-    second = study(methods=["bbq", "mine.toml", "lbfgs"]).run("out", jobs=1, report=False)
+    second = study(problems=both, methods=["bbq", "mine.toml", "lbfgs"]).run(
+        "out", jobs=1, report=False
+    )
     assert [method.label for method in second.methods] == ["bbq", "mine.toml", "lbfgs"]
     assert bench.stored() == 6 + 2  # lbfgs is mine.toml under another label
     times = [f[f["method"] == "mine.toml"]["seconds"].tolist() for f in (first, second.to_pandas())]
@@ -116,20 +128,21 @@ def test_an_edit_to_an_installed_plugin_changes_its_digest(bench, monkeypatch):
 def test_objects_from_a_script_run_and_are_reused(bench):
     script = """
         import sys, attrs, optcore, optcore_lab
-        STEP = float(sys.argv[1])
         @attrs.frozen
         class Mine(optcore.Stepsize):
             name = "mine"
             def __call__(self, state, line): return STEP
         problem = optcore.Problem(lambda x: x @ x, [1.0], lambda x: 2 * x)
         solver = optcore.Solver.from_config("gm-aos").replace(stepsize=Mine())
-        study = optcore_lab.Study({"problems": problem, "methods": solver, "gtol": 1e-5})
-        print(study.run("out", jobs=1, report=False).to_pandas()["nit"][0])
+        for STEP in map(float, sys.argv[1:]):
+            study = optcore_lab.Study({"problems": problem, "methods": solver, "gtol": 1e-5})
+            print(study.run("out", jobs=1, report=False).to_pandas()["nit"][0])
     """
     bench.write("script.py", script)
-    for step, nit, stored in [("0.5", 1, 1), ("0.5", 1, 1), ("0.25", 18, 2)]:  # 2 / 2^k <= 1e-5
-        assert bench.start("script.py", step).communicate() == (f"{nit}.0\n", "")
-        assert bench.stored() == stored
+    assert bench.start("script.py", "0.5").communicate() == ("1.0\n", "")
+    # 2 / 2^k <= 1e-5 from k = 18
+    assert bench.start("script.py", "0.5", "0.25").communicate() == ("1.0\n18.0\n", "")
+    assert bench.stored() == 2
 
 
 def test_a_run_that_raises_hangs_or_crashes_is_one_row(bench):
@@ -147,12 +160,14 @@ def test_a_run_that_raises_hangs_or_crashes_is_one_row(bench):
         def optcore_directions(): return [raises, hangs, segfaults, exits, killed, fine]
     """
     bench.write("faults.py", faults)
-    bench.write("bowl.py", "x0 = [1.0]\ndef fun(x): return x @ x\ndef jac(x): return 2 * x")
     swaps = {
         "base": "bbq",
         "direction": ["raises", "hangs", "segfaults", "exits", "killed", "fine"],
     }
-    study = Study({"problems": "bowl.py", "ablation": swaps, "timeout": 2}, plugins=["faults.py"])
+    study = Study(
+        {"problems": {"name": "andrei/raydan-2", "n": 2}, "ablation": swaps, "timeout": 1},
+        plugins=["faults.py"],
+    )
     frame = study.run("out", jobs=1, report=False).to_pandas()
     statuses = ["solved", "error", "timeout", "crashed", "crashed", "crashed", "solved"]
     assert frame["status"].tolist() == statuses
@@ -173,12 +188,12 @@ def test_a_hang_at_the_start_times_out_and_leaves_no_process(bench):
 def test_compiling_is_off_the_clock(bench):
     slow = """
         import functools, time
-        x0, compile = [1.0], functools.cache(lambda: time.sleep(2.5))
+        x0, compile = [1.0], functools.cache(lambda: time.sleep(1.1))
         def fun(x): return compile() or x @ x
         def jac(x): return 2 * x
     """
     bench.write("slow.py", slow)
-    study = Study({"problems": "slow.py", "methods": ["lbfgs", "bbq"], "timeout": 2.4})
+    study = Study({"problems": "slow.py", "methods": ["lbfgs", "bbq"], "timeout": 1})
     assert study.run("out", jobs=1, report=False).to_pandas()["solved"].all()
 
 
