@@ -335,3 +335,17 @@ def test_its_memory_is_linear(n, jac):
     tracemalloc.stop()
     assert result.success
     assert vectors < (25 if jac else 120)  # differences also keep a Python number for each variable
+
+
+def test_it_takes_no_walk_along_a_level_valley():
+    # From 0, gradients stay in the row space, and so lead to the answer of least norm.
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        rows, counts = rng.normal(size=(4, 12)), np.exp(rng.normal(size=4))
+
+        def both(x, rows=rows, counts=counts):
+            z = rows @ x
+            return np.sum(np.exp(z) - counts * z), rows.T @ (np.exp(z) - counts)
+
+        best = np.linalg.pinv(rows) @ np.log(counts)
+        np.testing.assert_allclose(solve(both, np.zeros(12)).x, best, atol=1e-5)

@@ -44,7 +44,7 @@ def predict(probe: LocalProbe, levels: Levels, noisy: bool) -> Prediction:
     g, n = probe.on_face(probe.g), probe.free_count()
     residual, step, gain = g, np.zeros(len(g)), 0.0
     directions = Conjugates(probe, n, noisy)
-    length, barren = first_length(noisy), 0
+    length, stiffest, barren = first_length(noisy), 0.0, 0
     vanished = levels.scale < _VANISHED * levels.span
     scale = _VANISHED_SCALE * levels.span if vanished else levels.scale
     for products in range(min(n, MOST_PRODUCTS)):
@@ -68,9 +68,10 @@ def predict(probe: LocalProbe, levels: Levels, noisy: bool) -> Prediction:
             alpha, fall = _flat_or_concave(probe, u, slope, bend, 1 / extent, levels)
             if fall > levels.negligible:
                 return Prediction(fall, alpha * u if alpha else None)
-        # Conjugacy is inexact, so a level direction seems to gain a little of what the others do.
-        own = min(fall, abs(alpha * kernels.dot(residual, u)) / 2) if bend > -levels.noise else fall
-        if not adrift(own, abs(alpha) * length, levels):
+        # In a direction that f does not depend on, slope and bend are both the rounding of g.
+        stiffest = max(stiffest, bend / length / length)
+        null = abs(bend) < probe.state.precision * stiffest * length and fall <= levels.slight
+        if not null and not adrift(fall, abs(alpha) * length, levels):
             kernels.accumulate(step, alpha, u)
         gain, barren = gain + fall, barren + 1 if fall < _BARREN * levels.negligible else 0
         directions.add(Secant(u, y, bend, slope))
