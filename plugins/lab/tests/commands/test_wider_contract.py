@@ -192,7 +192,7 @@ def test_the_interval_decides_when_the_file_is_written(command, write, interval,
         x0 = [1.0, 2.0]
         def jac(x): return 4 * x**3
         def fun(x):
-            if os.path.exists("run"): open("seen", "w").close()
+            if os.path.exists("run") and x @ x > 1e-2: open("seen", "w").close()  # far from 0
             return sum(x**4)
     """
     write("p.py", source)

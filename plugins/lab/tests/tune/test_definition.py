@@ -136,3 +136,15 @@ def test_a_constant_of_a_formula_is_tuned():
     chosen = {"direction.constants.T": 0.5, "direction.constants.u": "3"}
     assert space.solver(space.candidate(chosen)).direction.constants == {"T": 0.5, "u": 3}
     assert space.solver(space.candidate(chosen | {"direction": "cg-hz"})).direction.name == "cg-hz"
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"repeats": 1000}, "fewer problems, repeats or trials"),
+        ({"gtol": [1e-3, 1e-6]}, "one gtol"),
+    ],
+)
+def test_too_many_runs_or_tolerances_are_refused(keys, message):
+    with pytest.raises(ConfigError, match=message):
+        Tuning({"problems": "mgh/*", "tune": {"base": "lbfgs", "direction": ["bfgs"]}} | keys)

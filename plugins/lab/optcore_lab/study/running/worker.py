@@ -74,6 +74,7 @@ class Worker:
         )
         self._check(session.host.packages)  # after the imports, so that no edit can slip between
         self._imported = set(sys.modules)
+        self._solvers: dict[tuple[str, float], optcore.Solver] = {}
         self._current: _Current | None = None
         self._evaluation_seconds = 0.0
 
@@ -181,7 +182,7 @@ class Worker:
         self._allow(SET_UP_SECONDS if "jax" in sys.modules else 0)
 
     def _method(self, planned: PlannedMethod, limits: Limits) -> optcore.Solver | hookspecs.Peer:
-        """Made anew for each run, since a part from a script may hold state."""
+        """Only a solver of installed parts is kept, since the user's own may hold state."""
         method = pickle.loads(planned.pickle) if planned.pickle else None
         if planned.info.peer:
             peer: hookspecs.Peer = method or next(
@@ -194,12 +195,17 @@ class Worker:
             return peer
         stop = {"name": "core:gradient", "tolerance": limits.gtol, "norm": limits.norm}
         config = {"termination": stop, **(method or planned.config)}
+        key = planned.digest, limits.gtol
+        if key in self._solvers:
+            return self._solvers[key]
         solver = optcore.Solver.from_config(config, registry=self._stage.registry)
         if not method and origin_of(solver, planned.info.own_stops) != planned.origin:
             raise UnlikeError(
                 f"On a worker, another plugin has taken the name of a part of "
                 f"{planned.info.label}. Install the same plugins there as here."
             )
+        if not (method or limits.relative or self._session.plugins):
+            self._solvers[key] = solver
         return solver
 
     def _start(

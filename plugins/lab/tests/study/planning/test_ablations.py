@@ -86,9 +86,9 @@ def test_each_variant_stops_by_its_own_rule(bench):
     stops = [steps, [{"name": "gradient", "tolerance": 2**-12}, "iterations"]]
     ablation = {"base": base, "termination": stops, "termination.tolerance": [0]}
     table = {"problems": BOWL, "ablation": ablation, "gtol": 2**-10, "maxiter": 30}
-    results = Study(table | {"methods": base | {"label": "outside"}}).run(
-        "out", jobs=1, report=False
-    )
+    with pytest.warns(UserWarning, match="outside: the study's gtol and limits replace"):
+        study = Study(table | {"methods": base | {"label": "outside"}})
+    results = study.run("out", jobs=1, report=False)
     frame = results.to_pandas()
     assert frame["method"].tolist()[1:4] == [
         "gd, termination=iterations(limit=7)",
