@@ -45,17 +45,17 @@ app = typer.Typer(
 )
 
 # The subcommands, in the order of the help page.
-app.command("list")(browse.list_names)
-app.command()(browse.show)
+app.command("list", short_help="List the parts, methods, problems and studies.")(browse.list_names)
+app.command(short_help="Explain a part, method, problem or study.")(browse.show)
 app.command()(solve)
-app.command()(study)
-app.command()(tune)
-app.command()(report)
-app.command()(bench)
-app.command()(verdicts)
-app.command()(authoring.new_plugin)
-app.command()(authoring.check)
-app.command()(authoring.schema)
+app.command(short_help="Compare methods on many problems, and write a report.")(study)
+app.command(short_help="Search for the best variant of a method.")(tune)
+app.command(short_help="Draw a study's report again, without running anything.")(report)
+app.command(short_help="Measure the solvers' own time and memory against peers.")(bench)
+app.command(short_help="Count true and false successes, beside scipy's.")(verdicts)
+app.command(short_help="Write a working plugin, with tests and a study.")(authoring.new_plugin)
+app.command(short_help="Test that parts keep the rules of their kind.")(authoring.check)
+app.command(short_help="Print a JSON Schema of configs and studies, for editors.")(authoring.schema)
 
 
 def _at_home(value: Any) -> Any:
