@@ -212,7 +212,8 @@ VECTORISED static void solve_band(Size n, Size columns, In lower, In pivots, In 
     double latest = out[0] = v[0];
     for (Size i = 1; i < n; i++) {
         double rest = v[i];
-        for (Size k = 2; k < columns && k <= i; k++) rest -= lower[(i - k) * columns + k] * out[i - k];
+        for (Size k = 2; k < columns && k <= i; k++)
+            rest -= lower[(i - k) * columns + k] * out[i - k];
         out[i] = latest = columns > 1 ? rest - lower[(i - 1) * columns + 1] * latest : rest;
     }
     for (Size i = 0; i < n; i++) out[i] *= pivots[i];
@@ -240,7 +241,8 @@ LOOP(advance_in_box) {
     Sum reached = {0};
     FOR_EACH_SUMMING({
         const double d = p.d[i], x = p.x[i] + p.a * d;
-        reached[lane] += (((x <= p.lower[i]) & (d < 0)) | ((x >= p.upper[i]) & (d > 0))) ? 1.0 : 0.0;
+        const int there = ((x <= p.lower[i]) & (d < 0)) | ((x >= p.upper[i]) & (d > 0));
+        reached[lane] += there ? 1.0 : 0.0;
     });
     sums[0] += total(reached);
 }

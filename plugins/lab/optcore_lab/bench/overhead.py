@@ -97,15 +97,22 @@ def _against_lbfgsb(method: str, problem: str, n: int, rounds: int, box: Bounds 
 
 def methods(plan: Plan) -> Iterator[Row]:
     """Own microseconds an iteration of every method on the quadratic; blank if it refuses n."""
-    for method in plan.method_names():
-        row: Row = {"method": method}
-        for n in plan.sizes or _SIZES:
-            try:
-                (cost,) = timing.own_costs([timing.ours(method)], "quadratic", n, plan.rounds)
-                row[f"n={n}"] = 1e6 * cost.own.seconds
-            except optcore.ConfigError:
-                row[f"n={n}"] = None
-        yield row
+    rows: dict[str, Row] = {method: {"method": method} for method in plan.method_names()}
+    for n in plan.sizes or _SIZES:
+        runners = {method: timing.ours(method) for method in rows if _takes(method, n)}
+        costs = timing.own_costs(list(runners.values()), "quadratic", n, plan.rounds)
+        times = {name: 1e6 * cost.own.seconds for name, cost in zip(runners, costs, strict=True)}
+        for method, row in rows.items():
+            row[f"n={n}"] = times.get(method)
+    yield from rows.values()
+
+
+def _takes(method: str, n: int) -> bool:
+    try:
+        optcore.minimize(lambda x: (0.0, x), np.zeros(n), jac=True, method=method)
+    except optcore.ConfigError:
+        return False
+    return True
 
 
 def bandwidth(plan: Plan) -> Iterator[Row]:

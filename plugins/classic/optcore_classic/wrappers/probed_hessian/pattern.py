@@ -13,6 +13,7 @@ Indices = NDArray[np.int32]
 
 ENTRY_BYTES = 64  # of an entry, with its copies on the way to a factor
 _MOST_SHIFT = 0.15  # a Hessian that needs more is too far from convex to be worth its solves
+_PATIENCE = 4  # after so many shifts have failed, the greatest shows whether any will serve
 
 
 @attrs.define(kw_only=True)
@@ -78,14 +79,21 @@ class Pattern(Memory):
         held = (probe.h == 0) * 1.0  # a bound hides the curvature of what it holds
         least, kernels = min(max(probe.step.error, 1e-15), 1e-6), probe.context.kernels
         self.shift = self.shift / 100 if self.shift / 100 >= least else 0.0
-        while (found := self.factor(values, scale, held + self.shift, kernels)) is None:
-            self.shift = max(10 * self.shift, least)
+
+        def shifted(shift: float) -> Root | None:
+            return self.factor(values, scale, held + shift, kernels)
+
+        failures, hopeless = 0, False
+        while hopeless or (found := shifted(self.shift)) is None:
+            self.shift, failures = max(10 * self.shift, least), failures + 1
             if self.shift > _MOST_SHIFT:
                 return None
+            if failures == _PATIENCE:
+                hopeless = shifted(_MOST_SHIFT) is None
         if not self.shift:
             return found
         del found  # the budget has room for one factor
-        return self.factor(values, scale, held + 2 * self.shift, kernels)
+        return shifted(2 * self.shift)
 
 
 def squares(h: Vector) -> Vector:
