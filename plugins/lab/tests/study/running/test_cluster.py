@@ -1,4 +1,5 @@
 import concurrent.futures
+import importlib
 import json
 import platform
 import shutil
@@ -61,8 +62,19 @@ def test_a_study_survives_a_dead_worker_and_needs_no_shared_disk(bench, monkeypa
     for name, text in mine.items():
         bench.write(f"mine/{name}", text)
     bench.write("mine/half.toml", 'base = "bbq"\nstepsize = "half"')
+    bench.write(
+        "mine/sent_along.py", "C = 0\ndef fun(x): return x @ x + C\ndef jac(x): return 2 * x"
+    )
+    monkeypatch.syspath_prepend("mine")
+    own = importlib.import_module("sent_along")
+    own.C = 40
     config = {
-        "problems": ["mine/gated.py", "mine/model.py", "mgh/wood", "mgh/beale"],
+        "problems": [
+            "mine/gated.py",
+            "mine/model.py",
+            "mgh/wood",
+            optcore.Problem(own.fun, [1.0], own.jac),
+        ],
         "methods": ["lbfgs", "mine/half.toml", {"base": "bbq", "stepsize": "fatal"}],
         "files": "mine/start.txt",
         "maxfev": 200,
@@ -102,6 +114,7 @@ def test_a_study_survives_a_dead_worker_and_needs_no_shared_disk(bench, monkeypa
     shutil.move("hidden", "mine")
     assert bench.counts(remote) == bench.counts(study.run("local", jobs=1, report=False))
     assert remote.to_pandas()["status"].tolist().count("crashed") == 1
+    assert remote.to_pandas()["f0"].iloc[-1] == 41
 
 
 @pytest.mark.parametrize("member", ["scheduler", "worker w"])
