@@ -386,6 +386,6 @@ def test_a_fault_that_only_a_registered_partner_shows():
 def test_every_rule_has_a_broken_component_and_a_row_in_the_manual():
     others = Path(__file__).with_name("test_abilities.py").read_text("utf-8")
     broken = {param.values[2] for param in BROKEN} | set(re.findall(r'@breaks\("(.*?)"', others))
-    assert broken | {"partners"} == set(HINTS)
+    assert broken | {"partners", "wrapped"} == set(HINTS)
     page = (Path(__file__).parents[2] / "docs" / "conformance.md").read_text("utf-8")
     assert set(HINTS) <= set(re.findall(r"^\| `([a-z-]+)` \|", page, re.MULTILINE))

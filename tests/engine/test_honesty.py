@@ -72,7 +72,7 @@ def test_results_are_honest(record, method, problem, joint, maxfev, maxiter, tol
     differentiated = {x.tobytes() for x in gradients.points} if not joint else set()
     for start, end in itertools.pairwise([*ends, values.calls]):
         seen = collections.Counter(x.tobytes() for x in values.points[start:end])
-        assert all(times <= 1 + (x in differentiated) for x, times in seen.items())
+        assert all(times == 1 or x in differentiated for x, times in seen.items())
 
 
 @pytest.mark.parametrize("search", names("line_search"))

@@ -129,7 +129,7 @@ class Keeper:
         objective, x = self.run.objective, result.x.flatten()
         stale = any(np.array_equal(x, loaded) for loaded in self.unconfirmed)
         if stale and objective.nfev < objective.max_evaluations:
-            objective.max_seconds = math.inf
+            objective.max_seconds, last_call = math.inf, self.run.call != objective.nfev
             f, g = objective.evaluate(x.copy())
             if objective.supply == "separate":
                 g = objective.gradient(x, f, objective.nfev)
@@ -140,6 +140,8 @@ class Keeper:
             if not same:
                 raise self._refusal("it belongs to another function")
             result.nfev, result.njev = objective.nfev, objective.njev
+            if last_call and result.success and result.trace:  # it leaves the model at the answer
+                result.trace[-1] = result.trace[-1]._replace(nfev=result.nfev, njev=result.njev)
 
     def _write(
         self, tables: tuple[dict[str, Any], archive.Arrays], success: str | None = None

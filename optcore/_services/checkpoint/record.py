@@ -25,7 +25,9 @@ _PROGRESS = {
     "stretch gg": "stretch_gg", "rough steps": "rough", "was rough": "was_rough",
     "suspicions": "suspicions", "creeping": "creeping",
 }  # fmt: skip
-_RUN = {"gradient": "gradient", "restarts": "restarts", "restarted at": "restarted_at"}
+_RUN = {
+    "gradient": "gradient", "restarts": "restarts", "restarted at": "restarted_at", "call": "call",
+}  # fmt: skip
 _PROBES = {"counts": "counts", "length": "length"}
 
 

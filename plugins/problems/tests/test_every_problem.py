@@ -82,7 +82,7 @@ def test_the_catalogue_is_complete_and_described():
     specs = optcore_problems()
     assert len({spec.name for spec in specs}) == len(specs)
     families = Counter(spec.name.split("/")[0] for spec in specs)
-    in_numpy = {"mgh": 35, "andrei": 94, "shi-shen": 9, "liu": 5, "nist": 54}
+    in_numpy = {"mgh": 35, "andrei": 94, "shi-shen": 9, "liu": 6, "nist": 54}
     assert families == in_numpy | {"cutest": 197, "cutest-bounded": 106}
     for spec in specs:
         assert re.fullmatch(r"[a-z-]+/[a-z0-9-]+", spec.name)

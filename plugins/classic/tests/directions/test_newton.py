@@ -129,7 +129,7 @@ def test_every_call_is_counted(method, supply):
 
 def test_a_trust_step_costs_one_value_and_a_rejected_one_no_gradient():
     result = optcore.minimize(
-        rosen, [-1.2, 1.0], jac=rosen_der, hessp=rosen_hess_prod, method="trust-cg"
+        rosen, [-1.2, 1.0], jac=rosen_der, hessp=rosen_hess_prod, method="trust-cg", gtol=1e-6
     )
     assert result.nfev == 1 + result.nit + result.counts["trust-cg.rejected"]
     assert result.njev == 1 + result.nit

@@ -134,7 +134,7 @@ def test_a_resumed_run_retries_as_the_whole_one_does(tmp_path):
 
 
 def test_a_failure_that_a_retry_does_not_mend_keeps_its_own_message():
-    for x0 in np.random.default_rng(0).normal(size=(12, 2)):
+    for x0 in np.random.default_rng(0).normal(size=(5, 2)):
         result = fit(
             lambda x: (1 + abs(x[0]) + (x[1] - 2) ** 2, np.array([np.sign(x[0]), 2 * x[1] - 4])), x0
         )

@@ -25,7 +25,7 @@ from optcore_classic.stops.minimum.model import (
     Secant,
 )
 from optcore_classic.stops.minimum.probe import FELT, DifferencedProbe, LocalProbe, Mask
-from optcore_classic.stops.minimum.scales import Levels
+from optcore_classic.stops.minimum.scales import TINY, Levels
 
 # Variables count as equal within 1 / n^2 of their size, as chance seldom brings two so close.
 _CLOSEST, _CLOSEST_BY_DIFFERENCES, _LOOSEST = 1e-12, 1e-5, 1e-4
@@ -133,7 +133,7 @@ class _Search:
         self.no_parabola = not (far < 0 and -far < _PARABOLA * -near)
         # The greatest curvature met so far, in variables of size 1.
         self.stiffest = 2 * abs(far) / (self._squared_length(u) or 1.0) if far > -math.inf else 0.0
-        noisy = levels.noise > FELT * math.ulp(probe.f)
+        noisy = levels.noise > FELT * max(math.ulp(probe.f), TINY)
         self.length = gradient_model.first_length(noisy)
         self.may_cross = np.abs(probe.x) < NEAR_ZERO * probe.sizes
         if not has_jac:
@@ -214,6 +214,7 @@ class _Search:
         """The longest of a ladder of moves either way that lowers f."""
         probe = self.probe
         u = direction * (SADDLE_STEP / (probe.length(direction) or 1.0))
+        wider = math.inf
         for _ in range(_RUNGS):
             moves = [probe.short_of_zero(move, self.may_cross) for move in (u, -u)]
             ahead, behind = probe.falls(moves)
@@ -222,7 +223,10 @@ class _Search:
                 return Prediction(max(ahead, behind), moves[behind > ahead])
             if max(abs(ahead), abs(behind)) <= self.enough:
                 break
-            u = u / _SHORTER
+            rise = -max(ahead, behind)
+            if _PARABOLA / _SHORTER * rise < wider < _PARABOLA * rise:  # and so it stays, closer in
+                break
+            u, wider = u / _SHORTER, rise
         return _NONE
 
     def _squared_length(self, u: Vector) -> float:
