@@ -65,7 +65,9 @@ nav:
       - catalogue/terminations.md
       - catalogue/methods.md
       - catalogue/problems.md
+      - scipy-reference.md
       - study-reference.md
+      - report-reference.md
       - api.md
       - bibliography.md
   - Evidence:

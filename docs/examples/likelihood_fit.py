@@ -83,5 +83,5 @@ print(f"The shape keeps its error of {np.sqrt(covariance[0, 0]):.4g}")
 
 # %% Other warnings
 # There is also a warning when a parameter ends at one of its bounds, or when the answer is no
-# minimum. [Standard errors](../from-scipy.md#standard-errors) lists them, with the cost of
-# measuring the matrix.
+# minimum. [Standard errors](../from-scipy.md#standard-errors) lists them, and the reference has
+# [the cost of measuring the matrix](../scipy-reference.md#the-cost-of-hess_inv).

@@ -92,6 +92,6 @@ METHODS = [
             "line_search": {"noise": 1e-6, "settle": True},
             "termination": ["minimum", "iterations"],
         },
-        "The default: a scaled L-BFGS that turns to a probed Hessian when it proves slow.",
+        "The default: L-BFGS that measures the Hessian if it is slow, and confirms its minimum.",
     ),
 ]

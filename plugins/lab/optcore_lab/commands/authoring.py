@@ -12,10 +12,13 @@ from optcore_lab.user_code.loading import registry_with
 
 def new_plugin(
     name: Annotated[
-        str, typer.Argument(metavar="NAME", help="Of the folder, the component and its method.")
+        str, typer.Argument(metavar="NAME", help="The name of the folder, the part and its method.")
     ],
     kind: Annotated[
-        str, typer.Option(metavar="direction|stepsize|line-search|termination", help="What it is.")
+        str,
+        typer.Option(
+            metavar="direction|stepsize|line-search|termination", help="The kind of part."
+        ),
     ] = "direction",
     wrapper: Annotated[
         bool, typer.Option("--wrapper", help="Make it hold another part of its kind.")
@@ -35,13 +38,16 @@ def check(
     names: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[NAME|PLUGIN]...",
-            help="A component, method or plugin. By default, the files given with --plugin.",
+            metavar="NAME",
+            help="A part, method or plugin. By default, the files given with --plugin.",
         ),
     ] = None,
     plugin: style.PluginFiles = None,
 ) -> None:
-    """Hold components to the contract of their kind. Exit 1 if one breaks it."""
+    """Run parts on small, awkward functions, and name any rule that they break.
+
+    Exits with 0 if all passed, 1 if not, 2 for bad input.
+    """
     from optcore_lab.authoring.checking import run_checks
 
     if not run_checks(names or [], plugin or []):
@@ -51,7 +57,7 @@ def check(
 def schema(
     of: Annotated[
         str | None,
-        typer.Argument(metavar="[config|study]", help="One kind of file. By default, either."),
+        typer.Argument(metavar="config|study", help="One kind of file. By default, either."),
     ] = None,
     plugin: style.PluginFiles = None,
 ) -> None:

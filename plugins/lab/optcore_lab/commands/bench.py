@@ -33,23 +33,32 @@ _MODULES = {
 def bench(
     names: Annotated[
         list[str] | None,
-        typer.Argument(help=f"Any of {', '.join(_MODULES)}, or all. [default: peers]"),
+        typer.Argument(
+            metavar="NAME", help=f"Any of {', '.join(_MODULES)}, or all. [default: peers]"
+        ),
     ] = None,
     sizes: Annotated[
-        list[int] | None, typer.Option("--n", min=2, help="A problem size. Repeatable.")
+        list[int] | None,
+        typer.Option("--n", metavar="N", min=2, help="A problem size. Repeatable."),
     ] = None,
     methods: Annotated[
         list[str] | None,
-        typer.Option("--method", help="Only this method, where each is measured. Repeatable."),
+        typer.Option(
+            "--method", metavar="NAME", help="Only this method, where each is measured. Repeatable."
+        ),
     ] = None,
     rounds: Annotated[
-        int, typer.Option(min=1, help="How often the solvers take turns. The median counts.")
+        int,
+        typer.Option(
+            min=1, metavar="N", help="How often the solvers take turns. The median counts."
+        ),
     ] = 3,
     as_json: Annotated[bool, typer.Option("--json", help="Print the rows as JSON.")] = False,
     problems: Annotated[
         list[str] | None,
         typer.Option(
             "--problem",
+            metavar="NAME",
             help="For peers, default and bounded: quadratic, hyperbolic or valley. Repeatable.",
         ),
     ] = None,

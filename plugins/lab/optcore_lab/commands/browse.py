@@ -20,13 +20,13 @@ def list_names(
     only: Annotated[
         str | None,
         typer.Argument(
-            metavar="[KIND|PLUGIN|TEXT]",
+            metavar="KIND|PLUGIN|TEXT",
             help="A kind such as methods, a plugin, or part of a name such as mgh/.",
         ),
     ] = None,
     plugin: style.PluginFiles = None,
 ) -> None:
-    """List components, methods, problems, peers, studies and tunings, each with its plugin."""
+    """List parts, methods, problems, peers, studies and tunings, each with its plugin."""
     registry = registry_with(plugin or [])
     listed = _selected(registry, canonical(only or "").replace(" ", "-"))
     if not any(listed.values()):

@@ -12,7 +12,7 @@ def report(
     directories: Annotated[
         list[Path],
         typer.Argument(
-            metavar="DIR...", help="The folder of a study, or of several under the same rules."
+            metavar="DIR", help="The folder of a study, or of several under the same rules."
         ),
     ],
     method: Annotated[

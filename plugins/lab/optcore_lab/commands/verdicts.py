@@ -19,20 +19,32 @@ _MOST_VARIABLES = 100  # the referee factors a Hessian at every step
 def verdicts(
     patterns: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[PROBLEM]...", help="Names or patterns. [default: nist/*]"),
+        typer.Argument(metavar="PROBLEM", help="Names or patterns. [default: nist/*]"),
     ] = None,
     methods: Annotated[
         list[str] | None,
-        typer.Option("--method", help="A method or a config file. Repeatable. [default: auto]"),
+        typer.Option(
+            "--method",
+            metavar="NAME|FILE",
+            help="A method or a config file. Repeatable. [default: auto]",
+        ),
     ] = None,
     forms: Annotated[
         list[str] | None,
-        typer.Option("--form", help=f"Only this one of {', '.join(FORMS)}. Repeatable."),
+        typer.Option(
+            "--form", metavar="FORM", help=f"Only this one of {', '.join(FORMS)}. Repeatable."
+        ),
     ] = None,
-    maxfev: Annotated[int, typer.Option(min=1, help="The calls after which a run fails.")] = 10_000,
+    maxfev: Annotated[
+        int, typer.Option(min=1, metavar="N", help="The calls after which a run fails.")
+    ] = 10_000,
     as_json: Annotated[bool, typer.Option("--json", help="Print the rows as JSON.")] = False,
 ) -> None:
-    """Count true and false successes at default settings, beside scipy's, in six forms of f."""
+    """Count true and false successes at default settings, beside scipy's.
+
+    Each problem is solved in six forms: with and without its gradient, rounded to float32, scaled
+    down, scaled up, and with a constant added.
+    """
     forms = [canonical(form) for form in forms or FORMS]
     for form in forms:
         if form not in FORMS:

@@ -98,7 +98,7 @@ PEERS = [
     Peer(
         "scipy/l-bfgs-b",
         _l_bfgs_b,
-        "scipy's L-BFGS-B with memory 10, and ftol = 0 lest a small change in f stop it.",
+        "scipy's L-BFGS-B with memory 10, and its stop on a small change in f turned off.",
         *_SCIPY,
         takes_bounds=True,
     ),
