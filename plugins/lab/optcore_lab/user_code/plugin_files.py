@@ -1,5 +1,6 @@
 """A registry with what `--plugin` files offer: through hooks, or merely by defining it."""
 
+import functools
 import inspect
 import types
 from collections.abc import Mapping
@@ -8,6 +9,7 @@ from typing import Any
 
 import optcore
 from optcore.files import canonical
+from optcore_lab.user_code import origins
 from optcore_lab.user_code.importing import Importer
 
 COMPONENT_HOOKS = {
@@ -71,9 +73,7 @@ class FileRegistry(optcore.Registry):
                     parts: list[Any] = [
                         c for c in _classes(module, kind) if canonical(c.name) == name
                     ]
-                    parts = parts or [
-                        f for f in _functions(module) if canonical(f.__name__) == name
-                    ]
+                    parts = parts or _bound_to(name, module)
                     offers |= {plugin: _hooks({kind: parts[:1]})} if parts else {}
             found = optcore.Registry(offers, discover=False).entry(kind, name) if offers else None
             self._unlisted[kind, name] = found
@@ -86,7 +86,7 @@ def _with_hooks(name: str, module: types.ModuleType) -> object:
     if _has_hooks(module):
         return module
     classes = {kind: _classes(module, kind) for kind in COMPONENT_HOOKS}
-    if not (any(classes.values()) or _functions(module)):
+    if not (any(classes.values()) or any(_is_on_offer(*m, module) for m in members.items())):
         raise optcore.ConfigError(
             f"{name}: offers nothing. Define a function such as my_direction(state), a component "
             'class with a line name = "...", or a hook under @optcore.hookimpl.'
@@ -132,6 +132,29 @@ def _classes(module: types.ModuleType, kind: str) -> list[type[optcore.Component
         and "name" in vars(value)
         and value.kind == kind
     ]
+
+
+def _bound_to(name: str, module: types.ModuleType) -> list[Any]:
+    """The function that the file calls so, even a lambda, a partial or one from a neighbour."""
+    for key, value in vars(module).items():
+        if canonical(key) == name and _is_on_offer(key, value, module):
+            if getattr(value, "__name__", None) == key and value.__module__ == module.__name__:
+                return [value]
+
+            def part(*arguments: Any, function: Any = value) -> Any:
+                return function(*arguments)
+
+            part.__name__, part.__module__ = key, module.__name__
+            return [part]
+    return []
+
+
+def _is_on_offer(key: str, value: object, module: types.ModuleType) -> bool:
+    while isinstance(value, functools.partial):
+        value = value.func
+    if key.startswith(("_", "optcore_")) or not inspect.isfunction(value):
+        return False
+    return value.__module__ == module.__name__ or origins.is_users_file(value.__code__.co_filename)
 
 
 def _functions(module: types.ModuleType) -> list[types.FunctionType]:

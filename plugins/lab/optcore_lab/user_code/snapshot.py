@@ -17,6 +17,7 @@ import random
 import sys
 import types
 import zlib
+from array import ArrayType
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -28,6 +29,8 @@ _LARGEST_COPY = 2**24  # bytes; of a larger array, only a checksum is kept
 _DEEPEST_IN_LIBRARY = 5  # steps into a library's object, in search of generators and user's code
 _ATOMS = frozenset({int, float, complex, bool, str, bytes, type(None), types.CodeType})
 _CACHE = type(functools.cache(len))
+_CODE = (type, types.ModuleType, types.FunctionType)
+_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random, types.GeneratorType)
 _UNSET = object()
 
 
@@ -50,12 +53,12 @@ class Snapshot:
 
     def restore(self) -> bool:
         """Go back, and say whether that was possible. If not, only a new import will do."""
-        if any([undo() for undo in self._undo]):  # noqa: C419 (all must run)
-            # Results that were cached since may depend on what has just been undone.
-            for cache, size in self._caches:
-                if cache.cache_info().currsize != size:
-                    cache.cache_clear()
-                    self._lost |= size > 0
+        changed = any([undo() for undo in self._undo])  # noqa: C419 (all must run)
+        for cache, size in self._caches:
+            # What was cached since may depend on what has just been undone, or be a used generator.
+            if cache.cache_info().currsize != size and (changed or _holds_generator(cache)):
+                cache.cache_clear()
+                self._lost |= size > 0
         return not self._lost
 
     def _reach(self, values: Iterable[object], depth: int = 0) -> None:
@@ -116,6 +119,8 @@ class Snapshot:
             refill = value.update if issubclass(kind, set) else value.extend
             self._keep(lambda: list(value), lambda was: (value.clear(), refill(was)), _identical)
             self._reach(value)
+        elif issubclass(kind, ArrayType | bytearray):
+            self._keep(lambda: value[:], lambda was: value.__setitem__(slice(None), was))
         elif issubclass(kind, tuple | frozenset):
             self._reach(value)
         elif issubclass(kind, np.ndarray):
@@ -198,6 +203,9 @@ class Snapshot:
             self._reach([value.bit_generator])
         elif issubclass(kind, np.random.BitGenerator):
             self._keep(lambda: value.state, lambda was: setattr(value, "state", was), _same_state)
+            self._reach([getattr(value, "seed_seq", None)])
+        elif kind is np.random.SeedSequence:  # which counts the generators that it has spawned
+            self._keep(lambda: value.state, lambda was: value.__init__(**was), _same_state)
         elif issubclass(kind, np.random.RandomState):
             self._keep(lambda: value.get_state(legacy=False), value.set_state, _same_state)
         elif issubclass(kind, random.Random) and not issubclass(kind, random.SystemRandom):
@@ -226,6 +234,16 @@ def names_in(code: types.CodeType) -> set[str]:
     """The globals, attributes and modules that the code mentions."""
     inner = (names_in(each) for each in code.co_consts if isinstance(each, types.CodeType))
     return set(code.co_names).union(*inner)
+
+
+def _holds_generator(cache: object) -> bool:
+    """Whether a result in the cache is a source of random numbers, or has one close at hand."""
+    found = [cache]
+    for _ in range(_DEEPEST_IN_LIBRARY):
+        found = [v for v in gc.get_referents(*found) if not issubclass(type(v), _CODE)]
+        if any(issubclass(kind, _GENERATORS) for kind in set(map(type, found))):
+            return True
+    return False
 
 
 def _is_users_class(cls: type) -> bool:

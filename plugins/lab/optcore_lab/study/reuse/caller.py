@@ -31,7 +31,7 @@ _JAX_DEFAULTS = {
     "jax_default_prng_impl": "threefry2x32",
     "jax_threefry_partitionable": None,  # its default differs between versions
 }
-# A module's name, the name of a class in it or "", and the name of an attribute of that.
+# A module's name, that of a class or function in it or "", and that of an attribute.
 _Place = tuple[str, str, str]
 
 
@@ -77,7 +77,7 @@ def adopt(caller: Caller) -> None:
         owner = importlib.import_module(module)
         owner = getattr(owner, cls) if cls else owner
         with contextlib.suppress(Exception):  # an equal value stays, as others may refer to it
-            if digest(pickled(vars(owner)[name]).steady) == caller.digests[module, cls, name]:
+            if digest(pickled(getattr(owner, name)).steady) == caller.digests[module, cls, name]:
                 continue
         setattr(owner, name, value)
     python, numpy = pickle.loads(caller.generators)
@@ -86,17 +86,29 @@ def adopt(caller: Caller) -> None:
 
 
 def _globals(modules: Iterable[str]) -> Iterator[tuple[_Place, object]]:
-    """The data of those that are loaded, and of their classes; not what their code defines."""
+    """The data of those that are loaded, and of the classes and functions that they define."""
     for module in sorted(set(modules) & sys.modules.keys()):
         for name, value in list(vars(sys.modules[module]).items()):
             if name.startswith(("__", "@")) or isinstance(value, types.ModuleType):
                 continue
             if not _is_defined(value, module, name):
                 yield (module, "", name), value
-            elif isinstance(value, type):
-                for key, item in vars(value).items():
-                    if key[0] != "_" and not (hasattr(item, "__get__") or isinstance(item, value)):
-                        yield (module, name, key), item
+            else:
+                yield from (((module, name, key), item) for key, item in _attributes(value))
+
+
+def _attributes(owner: object) -> Iterator[tuple[str, object]]:
+    """The data of a class or a function. Names like `__doc__` or `_member_map_` are Python's."""
+    if isinstance(owner, type):
+        for key, item in vars(owner).items():
+            is_pythons = key[0] == key[-1] == "_"
+            if not (is_pythons or hasattr(item, "__get__") or isinstance(item, owner)):
+                yield key, item
+    elif isinstance(owner, types.FunctionType):
+        yield from ((key, item) for key, item in vars(owner).items() if key[:2] != "__")
+        for key in ("__defaults__", "__kwdefaults__"):
+            if defaults := getattr(owner, key):
+                yield key, defaults
 
 
 def _is_defined(value: object, module: str, name: str) -> bool:

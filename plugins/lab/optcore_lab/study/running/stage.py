@@ -39,6 +39,7 @@ class Stage:
     """Gives each run its problem in the same state, whichever runs and problems came before.
 
     All its problems have one home. `values` are those of the current one, if it is the user's.
+    Until it `has_users_code`, there is nothing to wind back, and no time is spent on that.
     """
 
     _problem: optcore.Problem
@@ -58,9 +59,13 @@ class Stage:
         self._importers: list[Importer] = []
         self._planned: PlannedProblem | None = None
         self.values: Values | None = None
+        self.has_users_code = bool(session.plugins)
         self._import_plugins()
 
     def problem(self, planned: PlannedProblem) -> optcore.Problem:
+        self.has_users_code |= planned.is_users
+        if planned is self._planned and not self.has_users_code:
+            return self._problem
         self._before_set_up()
         if planned is not self._planned:
             self._planned = self.values = None
@@ -102,6 +107,7 @@ class Stage:
         self.registry = loading.registry_with(self._session.plugins, self._workplace.place)
         self._importers = list(loading.importers_of(self.registry).values())
         self._imported: _Moment | None = None
+        self._specs: dict[tuple[str, str], optcore.ProblemSpec] = {}
         self._is_used = False
 
     def _import(self, planned: PlannedProblem, *, again: bool = True) -> None:
@@ -144,11 +150,10 @@ class Stage:
         self._problem = _with_errors_as_now(problem) if planned.is_users else problem
 
     def _registered(self, planned: PlannedProblem) -> optcore.Problem:
-        spec: optcore.ProblemSpec = next(
-            spec
-            for plugin, spec in self.registry.offers("optcore_problems")
-            if plugin == planned.plugin and spec.name == planned.name
-        )
+        if planned.is_users or not self._specs:  # a user's hook may make state for its problems
+            offers = self.registry.offers("optcore_problems")
+            self._specs = {(plugin, spec.name): spec for plugin, spec in offers}
+        spec = self._specs[planned.plugin, planned.name]
         arguments = {
             key: str(self._workplace.place(value)) if isinstance(value, Path) else value
             for key, value in planned.arguments.items()

@@ -1,6 +1,7 @@
 """What happens inside a worker process: finding problems and methods again, and running them."""
 
 import contextlib
+import gc
 import importlib
 import json
 import math
@@ -77,6 +78,7 @@ class Worker:
         self._solvers: dict[tuple[str, float], optcore.Solver] = {}
         self._current: _Current | None = None
         self._evaluation_seconds = 0.0
+        gc.freeze()  # so that no run pays for a sweep through all that was imported
 
     def run(self, task: Task) -> Outcome:
         planned = self._session.problems[task.problem]
@@ -100,6 +102,7 @@ class Worker:
 
     def _run(self, job: Job, current: _Current) -> Outcome:
         planned = current.planned
+        self._stage.has_users_code |= bool(job.method.pickle)
         if current.start is None or current.start[0] != job.repeat:
             problem = self._stage.problem(planned)
             if evidence := self._evidence(current, []):

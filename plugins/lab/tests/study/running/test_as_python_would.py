@@ -87,11 +87,13 @@ def model(bench):
     source = """
 import threading, numpy as np
 lock, C, STEP, rng = threading.Lock(), 0, 1.0, np.random.default_rng(0)
-class Settings: far = 0
+class Settings: far = _farther = 0
 def value():
     import callers_late
     return C + callers_late.D + 1000 * lock.locked() + 0 * rng.random()
-def far(x): return fun(x) + Settings.far * (x[0] > 0.5)
+def far(x, more=0):
+    return fun(x) + (Settings.far + Settings._farther + far.most + more) * (x[0] > 0.5)
+far.most = 0
 def step(state, line): return STEP
 """
     bench.write("callers_model.py", source + TAIL)
@@ -104,9 +106,10 @@ def step(state, line): return STEP
 
 def test_the_scripts_modules_reach_the_worker_as_they_are(model):
     model.C, model.Settings.far, model.STEP, sys.modules["callers_late"].D = 100, -7, 0.5, 20
+    model.Settings._farther, model.far.most, model.far.__defaults__ = -1, -2, (-4,)
     problem = optcore.Problem(model.far, model.x0, model.jac)
     row = rows(problem, {"base": "gm-aos", "stepsize": model.step}).iloc[0]
-    assert (row["f0"], row["f"], row["nit"]) == (121, 113, 1)
+    assert (row["f0"], row["f"], row["nit"]) == (121, 106, 1)
     assert model.rng.random() == np.random.default_rng(0).random()
 
 

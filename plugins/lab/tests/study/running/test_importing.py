@@ -136,6 +136,22 @@ def test_what_a_plugin_file_defines_serves_as_the_kind_asked_for(bench):
         registry.get("direction", "_hidden")
 
 
+def test_a_function_serves_under_the_name_that_the_file_gives_it(bench):
+    bench.write("step_makers.py", "def scaled(c, state, line): return c\nthird = lambda *_: 3")
+    source = """
+        from functools import partial
+        from step_makers import scaled, third
+        first = lambda state, line: 1
+        second = partial(scaled, 2)
+        from os.path import join
+    """
+    registry = loading.registry_with([bench.write("idea.py", source)])
+    parts = [registry.get("stepsize", name)() for name in ("first", "second", "third")]
+    assert [part(None, None) for part in parts] == [1, 2, 3]
+    with pytest.raises(optcore.ConfigError, match="unknown stepsize"):
+        registry.get("stepsize", "join")
+
+
 def test_plugins_in_two_folders_keep_their_modules_apart(bench):
     part = """
         import optcore

@@ -46,6 +46,11 @@ STATES = {
         rng, keys = np.random.default_rng(0), [2, 1, 0]
         noise = functools.cache(lambda key: rng.normal())
         def value(): return noise(keys.pop()) + rng.normal()""",
+    "cached generator": """
+        source = functools.cache(lambda: {"rng": np.random.default_rng(0)})
+        def value(): return source()["rng"].normal()""",
+    "spawned": "rng = np.random.default_rng(0)\ndef value(): return rng.spawn(1)[0].normal()",
+    "bytes": "count = bytearray(1)\ndef value():\n count[0] += 1; return count[0]",
     "beside a used iterator": "rows = iter([1])\ndef value(): return random.random()",
 }
 
