@@ -348,3 +348,23 @@ result = optcore.minimize(fun, np.arange(40.0), jac=True, gtol=1e-13)
 assert "lbfgs.dense-hessian" in result.counts and "scipy" not in sys.modules, result
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_newton_step_is_cut_short_of_a_wall_where_the_search_finds_nothing():
+    """The minimum is at (3, 3), and this search gives up on any step that it should shorten."""
+
+    def whole_steps_only(state, line, trial):
+        return trial if line.value(trial) < line.f0 else None
+
+    def ridge(x):
+        roots = np.sqrt(1 + (x - 3) ** 2)  # Newton's step overshoots from afar
+        return roots.sum(), (x - 3) / roots
+
+    method = {
+        "direction": {"name": "probed-hessian", "inner": "steepest"},
+        "stepsize": {"name": "constant", "value": 50.0},
+        "line_search": whole_steps_only,
+    }
+    result = optcore.minimize(ridge, [0.0, 0.5], jac=True, method=method, gtol=1e-6)
+    assert result.success
+    np.testing.assert_allclose(result.x, 3, atol=1e-5)

@@ -12,6 +12,8 @@ from optcore_classic.wrappers.probed_hessian.schedule import NEVER, SMALL, Sched
 
 _CUBIC = 0.01  # a step whose cubic term is under this share of s.y lies on a quadratic
 _SETTLING = 2  # so many steps that do not are allowed for, just after a Hessian
+_SHARES, _SUFFICIENT = [4.0**-k for k in range(1, 9)], 0.5  # of a step, and of its predicted fall
+_GRACE = 200  # gradients for which a Hessian is kept longer on a quadratic; it doubles each time
 
 
 @attrs.frozen
@@ -23,7 +25,7 @@ class ProbedHessian(Wrapper):
     Powell and Reid, 1974). With R R' its inverse, made positive definite, `inner`, the stepsize
     and the search start afresh in z, where x = R z. Their first step is Newton's.
 
-    It is measured again as the run goes on, unless f has behaved as a quadratic since. One that
+    It is measured again as the run goes on, and less often while f behaves as a quadratic. One that
     needs more than `hessian_mb` is not built. It counts `NAME.dense-hessian`, and likewise `band`,
     `sparse` and `diagonal`, where NAME is the innermost direction.
     """
@@ -47,6 +49,7 @@ class _Probing(Lending):
     due: int = 0  # until this gradient, the inner direction is left to itself
     x0: Vector | None = None  # kept for a small problem only
     curved: int = 0  # steps since the Hessian on which f was no quadratic
+    grace: int = _GRACE
     failed: tuple[float, float] = (math.inf, math.inf)  # f and max|g| at the last failure
     unused: bool = False  # the scaling was found after a failure, and has led to no step yet
 
@@ -72,7 +75,7 @@ class _Probing(Lending):
         if self.schedule is None or self.schedule.due == NEVER:
             return None
         if state.f >= f - state.noise(1e-10) and state.gmax >= gmax / 2:
-            return None
+            return self._short_of_a_wall(state)
         self.failed, self.due = (state.f, state.gmax), 0
         self.unused = self._review(state, True)
         return Jump(state.x, restart=True) if self.unused else None
@@ -93,12 +96,27 @@ class _Probing(Lending):
             self.failed = tuple(fields["rescued"] or self.failed)  # type: ignore[assignment]
         return Lending.migrate(self, version, fields)
 
+    def _short_of_a_wall(self, state: State) -> Jump | None:
+        """A share of Newton's step that lowers f: before a wall, no step may be flat enough."""
+        if not isinstance(root := self.scaling, Root):
+            return None
+        d = -root.times(root.transposed_times(state.g))
+        for alpha in _SHARES:
+            enough = max(-_SUFFICIENT * alpha * float(state.g.dot(d)), state.noise(1e-10))
+            if state.f - state.value_at(x := state.x + alpha * d) > enough:
+                return Jump(x)
+        return None
+
     def _is_due(self, state: State, schedule: Schedule) -> bool:
         if not isinstance(self.scaling, Root) or state.last is None:
             return state.njev >= schedule.due
         # On a quadratic, what `inner` has learnt of an inexact Hessian is worth more than a copy.
         self.curved += not _is_quadratic(state, state.last)
-        return state.njev >= schedule.due and self.curved > _SETTLING
+        if self.curved > _SETTLING:
+            return state.njev >= schedule.due
+        if overdue := state.njev >= schedule.due + self.grace:  # short steps see no cubic term
+            self.grace *= 2
+        return overdue
 
     def _review(self, state: State, urgent: bool) -> bool:
         """Lend what the schedule finds; True if the variables have changed."""
