@@ -2,11 +2,24 @@
 
 import functools
 import math
+import numbers
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import attrs
 
-from optcore import Context, Direction, Line, Memory, Needs, State, Stepsize, Vector, parameter
+from optcore import (
+    Context,
+    Direction,
+    Line,
+    Memory,
+    Needs,
+    Parameter,
+    State,
+    Stepsize,
+    Vector,
+    parameter,
+)
 from optcore.toolkit import (
     Preconditioned,
     Products,
@@ -18,6 +31,19 @@ from optcore_formula.parser import parse
 from optcore_formula.terms import Number
 
 _CONSTANTS = "numbers that the formulas may use by name"
+
+
+class _FormulaParameter(Parameter):
+    """Text, for which a number may stand, as in `theta = 1`."""
+
+    def check(self, value: object, name: str = "") -> Any:
+        is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        return super().check(str(value) if is_number else value, name)
+
+
+def _formula(name: str, default: str, doc: str) -> Any:
+    spec = _FormulaParameter(name=name, default=default, doc=doc, kind=str)
+    return attrs.field(default=default, converter=spec.check, metadata={Parameter: spec})
 
 
 def _value(formula: Number, now: State | Products) -> float:
@@ -38,8 +64,8 @@ class ConjugateFormula(Direction):
     """
 
     name = "cg-formula"
-    beta: str = parameter("g.y / d.y", "the weight of the last direction")
-    theta: str = parameter("1", "the weight of -g")
+    beta: str = _formula("beta", "g.y / d.y", "the weight of the last direction")
+    theta: str = _formula("theta", "1", "the weight of -g")
     constants: Mapping[str, float] = parameter({}, _CONSTANTS)
 
     def __attrs_post_init__(self) -> None:
@@ -89,7 +115,7 @@ class StepFormula(Stepsize):
     """
 
     name = "formula"
-    alpha: str = parameter("s.s / s.y", "the step along -g")
+    alpha: str = _formula("alpha", "s.s / s.y", "the step along -g")
     constants: Mapping[str, float] = parameter({}, _CONSTANTS)
     first: float | str = first_parameter("scaled", "relative")
     fallback: float | str = fallback_parameter()

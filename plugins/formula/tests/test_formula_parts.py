@@ -36,6 +36,13 @@ def conjugate(**values):
     return {"base": "cg-formula", "direction": values}
 
 
+def test_a_number_is_a_formula():
+    typed, quoted = conjugate(beta=-1e-5, theta=2), conjugate(beta="-1e-05", theta="2")
+    assert Solver.from_config(typed) == Solver.from_config(quoted)
+    with pytest.raises(optcore.ConfigError, match="theta must be text"):
+        Solver.from_config(conjugate(theta=True))
+
+
 @pytest.mark.parametrize("setting", SETTINGS)
 @pytest.mark.parametrize(
     ("kind", "written", "formula"),

@@ -10,7 +10,7 @@ import attrs
 import pandas as pd
 
 from optcore import ConfigError
-from optcore_lab.report import bootstrap, effects, labels, rules, text
+from optcore_lab.report import bootstrap, effects, labels, text
 from optcore_lab.report.effects import Effect
 from optcore_lab.report.scores import Scores
 from optcore_lab.results import MethodInfo
@@ -109,7 +109,9 @@ class Verdict:
         if self.gain is None:
             return [f"The held-out runs are unfinished, so {kept} Tune again to finish.", winner]
         change, ratio, scores = self.gain.change, self.gain.ratio, self.scores
-        held = text.plural(scores.functions, "held-out function")
+        held = text.plural(
+            scores.witnesses, f"held-out {'member' if scores.by_member else 'function'}"
+        )
         verdict = f"The gain holds on the {held}: best.toml is the winner."
         if not self.holds:
             verdict = f"The gain does not hold on the {held}, so {kept}"
@@ -120,8 +122,6 @@ class Verdict:
         sentences = [verdict, measured, winner, *map(text.one_line, self.method(WINNER).warnings)]
         if scores.witnesses < bootstrap.FEWEST_DIFFERING:
             sentences.append(too_few(scores.functions))
-        elif scores.by_member:
-            sentences.append(rules.members_alone(scores))
         return sentences
 
     def search(self) -> str:

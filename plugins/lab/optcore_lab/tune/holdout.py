@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from optcore import ConfigError
 from optcore_lab.report import text
+from optcore_lab.study.planning.families import label_of
 from optcore_lab.study.session import PlannedProblem
 
 
@@ -19,8 +20,13 @@ class Split(NamedTuple):
 
 
 def split(problems: Sequence[PlannedProblem], share: float, seed: int) -> Split:
-    """The order of `problems` plays no part in it."""
+    """The order of `problems` plays no part in it.
+
+    If there are too few functions to set one aside, the members of their families count instead.
+    """
     functions = [problem.function for problem in problems]
+    if round(share * len(set(functions)), 1) < 1:
+        functions = [label_of(p.function, _arguments(p)) for p in problems]
     order = sorted(set(functions), key=lambda f: hashlib.sha256(ascii((seed, f)).encode()).digest())
     held = round(share * len(order))
     if round(share * len(order), 1) < 1 or held == len(order):
@@ -38,3 +44,8 @@ def split(problems: Sequence[PlannedProblem], share: float, seed: int) -> Split:
         held_out=[problem for problem, p in zip(problems, places, strict=True) if p < 0],
         held_functions=held,
     )
+
+
+def _arguments(problem: PlannedProblem) -> dict[str, object]:
+    """As typed, so that a moved folder keeps its split."""
+    return {key: problem.parameters[key] for key in sorted(problem.arguments)}

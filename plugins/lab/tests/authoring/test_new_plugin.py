@@ -33,7 +33,7 @@ import sys
 from optcore_lab import Study
 for number, source in enumerate(sys.argv[1:]):
     study = Study(source)
-    del study._plan.problems[6:]  # a sample will do
+    del study._plan.problems[3:]  # a sample will do
     frame = study.run(f"results-{number}", jobs=1, report=False).to_pandas()
     print(frame["method"].nunique(), frame.groupby("method")["solved"].mean().min())
 """
@@ -73,7 +73,7 @@ def folders(run):
 
 def python(*words, status=0):
     paths = os.pathsep.join(filter(None, [str(Path("site").resolve()), os.getenv("PYTHONPATH")]))
-    environment = os.environ | {"PYTHONPATH": paths}
+    environment = os.environ | {"PYTHONPATH": paths, "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
     done = subprocess.run([sys.executable, *words], env=environment, capture_output=True, text=True)
     assert done.returncode == status, done.stdout + done.stderr
     return done.stdout

@@ -130,6 +130,7 @@ def test_a_folder_without_results_is_refused(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_file_that_cannot_be_written_is_named_and_nothing_is_lost(make_study):
     directory = make_study({"a": [5]})
     (directory / "results.csv").mkdir()

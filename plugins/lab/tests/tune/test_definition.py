@@ -17,6 +17,13 @@ def definition(tune, **study):
     return Tuning(source)._definition
 
 
+def test_a_lone_family_is_split_by_member_with_its_sizes_and_starts():
+    family = {"name": "apps/sparse-recovery", "n": [8, 16], "seed": range(6), "start": [1, 2]}
+    split = definition({"line_search.c2": [0.5]}, problems=family).split
+    held, searched = ({p.arguments["seed"] for p in ps} for ps in (split.held_out, split.searched))
+    assert (len(held), len(searched), len(split.held_out)) == (2, 4, 8)
+
+
 def test_a_parameter_applies_to_whichever_part_has_it():
     space = definition(
         {"Line-Search": ["armijo", "wolfe"], "line_search.C2": {"low": 0.1, "high": 0.95}}

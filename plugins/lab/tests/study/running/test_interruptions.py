@@ -15,17 +15,25 @@ AFTER = "import resource, signal; {}; from optcore_lab.cli import main; main()"
 STUDY = 'problems = ["mgh/wood", "gated.py", "mgh/beale"]\nmethods = ["lbfgs", "bbq"]\n'
 
 
-def assert_resumes(bench, study):
+@pytest.fixture(scope="module")
+def unbroken():
+    """The counts of each study, by its file's text."""
+    return {}
+
+
+def assert_resumes(bench, study, unbroken):
     """The rest is run, the finished runs are kept, and the counts are an unbroken study's."""
     kept = read_results("out").to_pandas()["seconds"].tolist()
-    resumed, unbroken = (study.run(out, jobs=1, report=False) for out in ("out", "whole"))
+    resumed, text = study.run("out", jobs=1, report=False), (bench.folder / "s.toml").read_text()
+    if text not in unbroken:
+        unbroken[text] = bench.counts(study.run("whole", jobs=1, report=False))
     assert 0 < len(kept) < resumed.planned
     assert resumed.to_pandas()["seconds"].tolist()[: len(kept)] == kept
-    assert bench.counts(resumed) == bench.counts(unbroken)
+    assert bench.counts(resumed) == unbroken[text]
 
 
 @pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGINT], ids=["kill-9", "ctrl-c"])
-def test_an_interrupted_study_leaves_no_process_and_resumes(bench, sent):
+def test_an_interrupted_study_leaves_no_process_and_resumes(bench, sent, unbroken):
     bench.gated_problem()
     bench.write("s.toml", STUDY)
     listen = "signal.signal(signal.SIGINT, signal.default_int_handler)"  # a shell's & ignores it
@@ -48,10 +56,10 @@ def test_an_interrupted_study_leaves_no_process_and_resumes(bench, sent):
             "Interrupted. Finished runs are kept: the same command resumes."
         ]
     bench.closed.unlink()
-    assert_resumes(bench, study)
+    assert_resumes(bench, study, unbroken)
 
 
-def test_a_full_disk_is_explained_and_the_study_resumes(bench):
+def test_a_full_disk_is_explained_and_the_study_resumes(bench, unbroken):
     bench.write("s.toml", 'problems = "mgh/*"\nmethods = ["lbfgs", "bbq"]\nmaxfev = 30')
     limit = (80_000, 80_000)  # bytes a file: writes beyond it fail as on a full disk
     shrink = f"resource.setrlimit(resource.RLIMIT_FSIZE, {limit})"
@@ -60,4 +68,4 @@ def test_a_full_disk_is_explained_and_the_study_resumes(bench):
     assert process.returncode == 2
     assert "the disk is not full" in error
     assert "Traceback" not in error
-    assert_resumes(bench, Study("s.toml"))
+    assert_resumes(bench, Study("s.toml"), unbroken)

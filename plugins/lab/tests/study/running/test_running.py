@@ -34,6 +34,11 @@ def optcore_stepsizes(): return [Half]
 @optcore.hookimpl
 def optcore_peers(): return [optcore_lab.Peer("oracle", lambda task: (0 * task.x0, ""))]
 """
+WITHOUT_FIGURES = """
+import runpy, optcore_lab.report.pdf
+optcore_lab.report.pdf.figures = lambda *arguments: {}
+runpy.run_module("optcore_lab", run_name="__main__")
+"""
 
 
 def to_do(study):
@@ -223,7 +228,7 @@ def test_printed_figures_stand_beside_measured_ones(bench):
 
 def test_the_command_writes_a_report_and_exits_0_though_runs_fail(bench):
     bench.write("s.toml", 'problems = "mgh/wood"\nmethods = ["lbfgs", "steepest"]\nmaxfev = 300')
-    process = bench.start("-m", "optcore_lab", "study", "s.toml", "--jobs", "1")
+    process = bench.start("-c", WITHOUT_FIGURES, "study", "s.toml", "--jobs", "1")
     assert process.communicate()[1] == "2 runs: 0 done before, 2 to do.\n"
     assert process.returncode == 0
     assert read_results("s-results").to_pandas()["solved"].tolist() == [True, False]
