@@ -21,7 +21,9 @@ SMALL = 200  # up to so many variables, the Hessian is taken as dense without a 
 _MOST_DENSE = 1000
 _PATIENCE = 200  # gradients that the inner direction gets to itself
 _SHARE = 10  # ... or so many times the cost of a Hessian
-_SEARCH_WORK = 0.01  # times n: the arithmetic of a search for the pattern, in iterations of L-BFGS
+# Times n: the arithmetic of a search for the pattern, in iterations of L-BFGS, and its least part.
+_SEARCH_WORK, _LEAST_SEARCH_WORK = 0.05, 0.01
+_MOST_SEARCH_SHARE = 4  # times its gradients, beyond which calls matter more than that time
 _LEAST_USE, _USE = 20, 2  # a Hessian serves for so many gradients, or so many times its cost
 _MOST_ERROR = 0.1  # of a product; with more, f is too noisy or too rough to have a Hessian
 _WIDE = 100  # a scaling that spans so much is worth lending
@@ -118,8 +120,11 @@ class Schedule(Memory):
         if seen.width < n / 4 and band_bytes(n, seen.width) <= self.budget:
             forms.append((_SHARE * (2 * seen.width + 1), "band"))
         if 20 * seen.entries < n and band_bytes(n, seen.entries) <= self.budget:
-            # A search is paid for once, so it is due when the run has cost as much.
-            entry = max(search_cost(n, seen.entries), int(_SEARCH_WORK * n))
+            # A search is paid for once, so it is due when the run has cost as much: in gradients,
+            # and up to a point in the solver's own time.
+            cost = search_cost(n, seen.entries)
+            work = max(min(_SEARCH_WORK * n, _MOST_SEARCH_SHARE * cost), _LEAST_SEARCH_WORK * n)
+            entry = max(cost, int(work))
             forms.append((entry, "sparse"))
         if n <= _MOST_DENSE and dense_bytes(n) <= self.budget:
             forms.append((_SHARE * n, "dense"))
