@@ -63,9 +63,12 @@ def noise(
     if not 2 <= points <= len(_NODES):
         raise ValueError(f"points must be from 2 to {len(_NODES)}, not {points}.")
     first, factor = np.asarray(fun(x), float), 1.0
+    if points == 2 and stretch == 1:  # the same, in a tenth of the time and of the memory
+        change = float(np.abs(fun(x + along) - first).max())
+        return change / math.sqrt(2) if math.isfinite(change) else math.nan
     while True:
         changes = [0.0 * first, fun(x + factor * along) - first]
-        if not np.isfinite(changes).all():
+        if not np.isfinite(changes[1]).all():
             return math.nan
         if changes[1].any() or factor >= stretch:
             changes += [fun(x + node * factor * along) - first for node in _NODES[2:points]]

@@ -24,6 +24,7 @@ def finish(
     run: Loop, stop: Stop, config: dict[str, Any], trace: Trace, unconfirmed: Iterable[Vector] = ()
 ) -> Result:
     """The result. A success leaves the model at its point, unless that is to be confirmed next."""
+    del run.direction  # its memory serves for the result's copies
     stop, point = _ending(run, stop)
     x, objective = point[0], run.objective
     there = x is run.state.x and run.call == objective.nfev and objective.supply != "differences"

@@ -7,6 +7,7 @@
 
 #define POOLED_FROM 8192
 #define POOL_BLOCKS 16 /* more are in use only where somebody keeps vectors */
+#define MOST_IDLE 2 /* enough for a step; more would only raise the peak of memory */
 #define CACHE_LINE 64
 
 typedef PyObject *Pool[POOL_BLOCKS];
@@ -24,11 +25,18 @@ static PyObject *aligned_view(PyObject *block, npy_intp n) {
 
 static PyObject *new_vector(Pool pool, npy_intp n) {
     npy_intp padded = n + CACHE_LINE / sizeof(double);
-    for (int k = 0; n >= POOLED_FROM && k < POOL_BLOCKS; k++) {
+    PyObject **idle = NULL, **empty = NULL;
+    for (int k = 0, spare = 0; n >= POOLED_FROM && k < POOL_BLOCKS; k++) {
         if (pool[k] && Py_REFCNT(pool[k]) > 1) continue;
-        if (!pool[k] || PyArray_NBYTES((PyArrayObject *)pool[k]) / sizeof(double) != (size_t)padded)
-            Py_XSETREF(pool[k], PyArray_SimpleNew(1, &padded, NPY_DOUBLE));
-        return pool[k] ? aligned_view(pool[k], n) : NULL;
+        if (pool[k] && ++spare > MOST_IDLE) Py_CLEAR(pool[k]);
+        if (pool[k]) idle = &pool[k];
+        else empty = &pool[k];
+    }
+    PyObject **block = idle ? idle : empty;
+    if (block) {
+        if (!*block || PyArray_NBYTES((PyArrayObject *)*block) / sizeof(double) != (size_t)padded)
+            Py_XSETREF(*block, PyArray_SimpleNew(1, &padded, NPY_DOUBLE));
+        return *block ? aligned_view(*block, n) : NULL;
     }
     return PyArray_SimpleNew(1, &n, NPY_DOUBLE);
 }

@@ -59,7 +59,8 @@ def value_noise(probe: LocalProbe, direction: Vector, scale: float) -> float:
 
 def gradient_noise(probe: LocalProbe) -> float:
     """The largest change in g when x moves by its last bit."""
-    bits = np.spacing(np.abs(probe.x)) * (probe.state.precision / math.ulp(1.0))
-    u = probe.inwards(bits * np.sign(probe.scattered()))
-    noise = math.sqrt(2) * estimate.noise(probe.gradient, np.zeros(len(u)), u, points=2)
+    u = np.spacing(np.abs(probe.x)) * (probe.state.precision / math.ulp(1.0))
+    u = probe.inwards(probe.on_face(np.copysign(u, probe.scattered(), out=u)))
+    origin = np.broadcast_to(0.0, len(u))
+    noise = math.sqrt(2) * estimate.noise(probe.gradient, origin, u, points=2)
     return noise if math.isfinite(noise) else math.inf

@@ -46,7 +46,6 @@ class LocalProbe:
         if self.single:  # a probe must not drown the others in the rounding of one steep variable
             steep = np.abs(state.g) * size > _STEEP * scales.levels(state).scale
             np.copyto(size, np.abs(x), where=steep & (x != 0))
-        self.reach = np.maximum(size, 1.0)  # how far a variable may yet be from its answer
         self.held = state.held  # the variables that are not judged
         margin = 0.0 if context.gradient == "differences" else _AT_ZERO * size
         self.low = np.where((x >= margin) & (scales.x0 >= 0), 0.0, -math.inf)
@@ -64,13 +63,18 @@ class LocalProbe:
         self.low = np.where((lower > -math.inf) | (upper < self.sizes), lower, self.low)
         self.high = np.where((upper < math.inf) | (lower > -self.sizes), upper, self.high)
         self.sizes = np.minimum(self.sizes, self.width)
-        self.reach = np.minimum(self.reach, self.width)
 
     def _keep_within(self, max_step: Vector) -> None:
         (lower, upper), radius = self.box or (-math.inf, math.inf), _INSIDE * max_step
         self.box = np.maximum(self.x - radius, lower), np.minimum(self.x + radius, upper)
         self.greatest_sizes = np.minimum(self.width, _SIZE_IN_STEPS * max_step)
         self.sizes = np.minimum(self.sizes, self.greatest_sizes)
+
+    @property
+    def reach(self) -> Vector:
+        """How far each variable may yet be from its answer."""
+        reach = np.maximum(np.abs(self.x), 1.0)
+        return reach if self.lower is None else np.minimum(reach, self.width, out=reach)
 
     @property
     def calls(self) -> int:
@@ -241,11 +245,15 @@ def along(i: int, length: float, n: int) -> Vector:
 
 def _pattern(n: int, draw: int) -> Vector:
     """Repeatable numbers of either sign and of size 0.5 to 1, by Vigna's mixer splitmix64."""
-    z = np.arange(draw * n + 1, (draw + 1) * n + 1, dtype=np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    z = np.arange(draw * n + 1, (draw + 1) * n + 1, dtype=np.uint64)
+    z *= np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
-        z = (z ^ z >> np.uint64(shift)) * np.uint64(factor)
-    centred = z * 2.0**-64 - 0.5
-    pattern: Vector = centred + np.copysign(0.5, centred)
+        z ^= z >> np.uint64(shift)
+        z *= np.uint64(factor)
+    pattern: Vector = z * 2.0**-64
+    del z  # a check sets the peak of a run's memory
+    pattern -= 0.5
+    pattern += np.copysign(0.5, pattern)
     return pattern
 
 
