@@ -2,7 +2,6 @@
 
 import math
 import multiprocessing
-import numbers
 import os
 import pickle
 from collections.abc import Callable
@@ -10,6 +9,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from typing import Any
 
 import attrs
+import numpy as np
 
 from optcore._contract.kernels import Vector
 from optcore._engine.objective import Objective
@@ -76,7 +76,7 @@ class Workers:
 
 
 def _count(given: object) -> int:
-    count = int(given) if isinstance(given, numbers.Integral) and type(given) is not bool else 0
+    count = int(given) if isinstance(given, int | np.integer) and not isinstance(given, bool) else 0
     if count < 1 and count != -1:
         raise ValueError(
             "workers must be a number of processes, -1 for one on each core, or a function like "
@@ -105,4 +105,11 @@ def _take(task: Task) -> None:
 
 
 def _work(request: Request) -> Answer:
-    return _tasks[0](request)
+    try:
+        return _tasks[0](request)
+    except Exception as error:
+        try:
+            pickle.loads(pickle.dumps(error))
+        except Exception:  # it would break the pool on its way back, and be lost
+            raise RuntimeError(f"A worker raised {type(error).__name__}: {error}") from error
+        raise

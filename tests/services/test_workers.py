@@ -92,6 +92,22 @@ def test_a_workers_exception_carries_the_best_point():
     assert caught.value.result.fun == hill(caught.value.result.x) < hill(np.zeros(N))
 
 
+@forking
+def test_an_exception_that_cannot_be_pickled_is_named():
+    parent = os.getpid()
+
+    class FoldedError(Exception):
+        pass
+
+    def fragile(x):
+        if os.getpid() != parent:
+            raise FoldedError("cell 7")
+        return hill(x)
+
+    with pytest.raises(RuntimeError, match="A worker raised FoldedError: cell 7"):
+        optcore.minimize(fragile, np.zeros(N), workers=2)
+
+
 def test_a_checkpoint_resumes_with_or_without_them(tmp_path):
     whole = optcore.minimize(hill, np.zeros(N))
     optcore.minimize(hill, np.zeros(N), workers=map, maxfev=50, checkpoint=tmp_path / "run")
