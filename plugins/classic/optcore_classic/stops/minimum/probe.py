@@ -250,7 +250,7 @@ def _pattern(n: int, draw: int) -> Vector:
     for shift, factor in (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB):
         z ^= z >> np.uint64(shift)
         z *= np.uint64(factor)
-    pattern: Vector = z * 2.0**-64
+    pattern: Vector = np.multiply(z, 2.0**-64, dtype=np.float64)
     del z  # a check sets the peak of a run's memory
     pattern -= 0.5
     pattern += np.copysign(0.5, pattern)
