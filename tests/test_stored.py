@@ -15,7 +15,8 @@ STORED = Path(__file__).with_name("stored")
 def test_a_config_and_a_study_file():
     solver = optcore.Solver.from_config(STORED / "config.toml")
     assert (solver.direction.order, solver.stepsize.name, solver.line_search.c2) == (4, "aos", 0.1)
-    assert "4 methods on 2 problems" in repr(optcore_lab.Study(STORED / "study.toml"))
+    with pytest.warns(UserWarning, match="replace this method's own stops"):
+        assert "4 methods on 2 problems" in repr(optcore_lab.Study(STORED / "study.toml"))
 
 
 def test_results_of_format_1(tmp_path):

@@ -57,7 +57,8 @@ def _pairs(bounds: Any, shape: tuple[int, ...]) -> Any:
             raise ConfigError(f"The bounds of variable {i} are {repr(pair)[:80]}. {_FORM}")
     count = len(table) if table.ndim else 0
     lacking = f", so variable {count} has none" if count < n else ""
-    raise ConfigError(f"bounds has {count} pairs for {n} variables{lacking}. {_FORM}")
+    pairs = "1 pair" if count == 1 else f"{count} pairs"
+    raise ConfigError(f"bounds has {pairs} for {n} variables{lacking}. {_FORM}")
 
 
 def _numbers(side: object, missing: float) -> Vector:
