@@ -12,12 +12,10 @@ import numpy as np
 from optcore._contract.arrays import real_array
 from optcore._contract.kernels import Vector, frozen
 from optcore._contract.state import State
-from optcore._engine.box import BentTrials, Box
+from optcore._engine.box import DECREASE, BentTrials, Box
 from optcore._engine.objective import Objective
 from optcore._engine.space import Space
 from optcore._engine.trials import Notes, Point, Trials
-
-_DECREASE = 1e-4  # the share of the predicted fall that makes the longest step acceptable
 
 
 def read_max_step(given: object, shape: tuple[int, ...]) -> Vector | None:
@@ -40,12 +38,8 @@ class Tether(Space):
     centre: Callable[[], Vector]
 
     def __init__(self, space: Space, max_step: Vector):
-        self.space, self.max_step, self.lower, self.upper = (
-            space,
-            max_step,
-            space.lower,
-            space.upper,
-        )
+        self.space, self.max_step = space, max_step
+        self.lower, self.upper = space.lower, space.upper
         self.trials = self._trials
 
     def contains(self, x: Vector) -> bool:
@@ -103,7 +97,7 @@ class _ShortTrials(Trials):
         if alpha is not None and (point := super().settle(min(alpha, self.max_step))):
             return point
         end = self.points.get(self.max_step)
-        falls = end and end.f - self.state.f <= _DECREASE * self.max_step * self.slope0 < 0
+        falls = end and end.f - self.state.f <= DECREASE * self.max_step * self.slope0 < 0
         return super().settle(self.max_step if falls else None)
 
 

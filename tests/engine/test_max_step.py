@@ -69,3 +69,12 @@ def test_nonsense_is_refused_before_any_call(nonsense, record):
     with pytest.raises((ValueError, TypeError), match="max_step"):
         optcore.minimize(fun, np.zeros(3), max_step=nonsense)
     assert fun.calls == 0
+
+
+def test_a_failed_search_is_not_rescued_at_a_bound_beyond_it(record):
+    """f falls by less than its noise on the way, which is when the core steps to the bound."""
+    fun = record(lambda x: (1 - 1e-13 * x[0], np.array([-1e-13])))
+    method = {"base": "steepest", "line_search": lambda state, line, trial: None}
+    options = {"method": method, "bounds": [(0, 5)], "gtol": 0, "maxiter": 1}
+    optcore.minimize(fun, [1.0], jac=True, max_step=0.1, **options)
+    assert np.abs(np.array(fun.points) - 1).max() <= 0.1

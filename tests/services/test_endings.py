@@ -42,7 +42,7 @@ def test_noise_is_named_soon(method, seed):
         f, g = squares(x)
         return f + 1e-6 * noise[0], g + 1e-3 * noise[1:]
 
-    result = optcore.minimize(noisy, X0, jac=True, method=method, gtol=1e-9, maxfev=20_000)
+    result = optcore.minimize(noisy, X0, jac=True, method=method, gtol=1e-9, maxfev=5000)
     assert result.status == optcore.Status.NO_PROGRESS
     assert "as good as" in result.message
     np.testing.assert_allclose(result.x, BEST, atol=2e-3)

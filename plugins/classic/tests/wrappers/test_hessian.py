@@ -238,7 +238,7 @@ def test_a_newton_step_goes_on_where_noise_in_f_stops_the_search():
         return result.success and np.abs(result.x - energy.answer).max() <= 1e-5
 
     # The search must still accept that step, which is a matter of chance.
-    assert sum(map(solved, range(12))) >= 6 > 2 * sum(solved(s, method=WITHOUT) for s in range(6))
+    assert sum(map(solved, range(12))) >= 9 > 2 * sum(solved(s, method=WITHOUT) for s in range(6))
 
 
 def test_it_does_not_follow_a_wrong_gradient_uphill():
@@ -308,7 +308,7 @@ def test_a_resumed_run_takes_the_same_steps(form, cut, tmp_path):
     options["checkpoint"] = tmp_path / "run.npz"
     assert not energy.solve(stiffening, maxfev=limit, **options).success
     result = energy.solve(stiffening, callback=rest.append, **options)
-    assert 0 < len(rest) < len(whole) - 100
+    assert 1 < len(rest) < len(whole) - 100
     np.testing.assert_array_equal([s.x for s in rest], [s.x for s in whole[-len(rest) :]])
     assert result.counts == expected.counts
 
@@ -327,7 +327,7 @@ def test_a_band_is_built_only_within_the_budget():
     _, base = peak(energy, {"hessian": False})
     roomy, used = peak(energy, {"hessian_mb": 6})
     assert roomy.success
-    assert 1 < used - base <= 6
+    assert 2 < used - base <= 6
     tight, used = peak(energy, {"hessian_mb": 3})
     assert not hessians(tight)
     assert used - base <= 3
